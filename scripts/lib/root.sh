@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck shell=bash
+# A Debian tree in the cache, with the compilers that Debian builds its kernels with, QEMU and fio.
+
+SUITE=trixie
+ROOT=$CACHE/root
+ROOT_PACKAGES=(
+    bc bindgen bison ca-certificates cpio flex gcc kmod libc6-dev libdw-dev libelf-dev libssl-dev
+    make pahole python3-minimal rust-clippy rust-src rustc rustfmt xz-utils zstd
+    blktrace busybox-static e2fsprogs fio jq qemu-system-x86 xfsprogs
+)
+
+debian_mirror() {
+    if [ -n "${FAIRIO_MIRROR:-}" ]; then
+        printf '%s\n' "$FAIRIO_MIRROR"
+        return
+    fi
+    # shellcheck disable=SC2016 # apt expands this, not the shell
+    apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p
+}
+
+# in_root COMMAND...: runs COMMAND in the tree, with the checkout at /src and the cache at /cache.
+# The mounts are private to the command, so none outlives it.
+in_root() {
+    local as_root=()
+    [ "$(id -u)" = 0 ] || as_root=(--map-root-user)
+    # shellcheck disable=SC2016 # the inner shell expands these
+    unshare "${as_root[@]}" --mount sh -ec '
+        root=$1 repo=$2 cache=$3
+        shift 3
+        mount --rbind /dev "$root/dev"
+        mount --rbind /proc "$root/proc"
+        mount --bind "$repo" "$root/src"
+        mount --bind "$cache" "$root/cache"
+        exec env PATH=/usr/sbin:/usr/bin chroot "$root" \
+            env -u TMPDIR -u RUSTFLAGS -u MAKEFLAGS -C /src LC_ALL=C HOME=/tmp "$@"
+    ' sh "$ROOT" "$REPO" "$CACHE" "$@"
+}
+
+unpack_root() {
+    local mirror=$1 IFS=,
+    mmdebstrap --variant=apt --format=tar --include="${ROOT_PACKAGES[*]}" \
+        --aptopt='APT::Sandbox::User "root"' --dpkgopt='path-exclude=/usr/share/doc/*' \
+        "$SUITE" - "deb $mirror $SUITE main" "deb $mirror $SUITE-backports main" |
+        tar -x -C "$ROOT" --no-same-owner --exclude='./dev/*'
+}
+
+make_root() {
+    local mirror
+    need_host_command mmdebstrap mmdebstrap debian-archive-keyring uidmap
+    mirror=$(debian_mirror)
+    [ -n "$mirror" ] ||
+        die "apt lists no Debian mirror; run 'apt-get update', or set FAIRIO_MIRROR to a mirror's URL"
+    say "making a Debian $SUITE tree in $ROOT (once)"
+    rm -rf "$ROOT"
+    mkdir -p "$ROOT/src" "$ROOT/cache"
+    logged "$CACHE/root.log" unpack_root "$mirror"
+}
+
+ensure_root() { once "$CACHE/root.stamp" "$SUITE ${ROOT_PACKAGES[*]}" make_root; }
