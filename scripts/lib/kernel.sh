@@ -44,3 +44,22 @@ ensure_kernel() {
     RELEASE=$(cat "$KERNEL/release")
     export RELEASE
 }
+
+# make_modules KERNEL_BUILD RELEASE FOLDER [VARIABLE=VALUE]...: runs Kbuild, with its output in
+# target/kbuild/RELEASE/FOLDER. KERNEL_BUILD is a path inside the Debian tree.
+make_modules() {
+    local build=$1 release=$2 output=target/kbuild/$2/$3
+    shift 3
+    mkdir -p "$REPO/$output"
+    # BTF for modules would need the kernel's vmlinux.
+    in_root flock "/src/$output" make -s -C "$build" -j"$(nproc)" M=/src/kmod MO="/src/$output" \
+        KERNELRELEASE="$release" CONFIG_DEBUG_INFO_BTF_MODULES= "$@" modules >&2
+}
+
+# build_modules KERNEL_BUILD RELEASE
+build_modules() {
+    make_modules "$1" "$2" modules
+    mkdir -p "$REPO/target/kmod/$2"
+    cp -u "$REPO/target/kbuild/$2/modules"/*.ko "$REPO/target/kmod/$2"
+    say "modules are in target/kmod/$2"
+}

@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0
+
+/*
+ * Inline functions and macros, wrapped so that Rust can call them. This is
+ * also bindgen's input, and the one place where kernel versions differ.
+ */
+
+#include <linux/version.h>
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(7, 2, 0) || LINUX_VERSION_CODE >= KERNEL_VERSION(7, 4, 0)
+#error "fairio supports Linux 7.2 and 7.3 only: the elevator interface is private, and changes"
+#endif
+#if !defined(CONFIG_BLK_CGROUP) || !defined(CONFIG_64BIT)
+#error "fairio needs a 64-bit kernel with CONFIG_BLK_CGROUP=y"
+#endif
+
+#include <linux/blkdev.h>
+#include <linux/slab.h>
+#include <trace/events/block.h>
+
+#include "blk.h"
+#include "blk-cgroup.h"
+#include "blk-mq-sched.h"
+
+/* Only Rust calls these, so no header declares them. */
+#pragma GCC diagnostic ignored "-Wmissing-prototypes"
+#pragma GCC diagnostic ignored "-Wmissing-declarations"
+
+#ifdef __BINDGEN__
+const blk_opf_t FAIRIO_REQ_OP_MASK = REQ_OP_MASK;
+const blk_opf_t FAIRIO_REQ_SYNC = REQ_SYNC | REQ_FUA | REQ_PREFLUSH;
+const blk_opf_t FAIRIO_REQ_FUA = REQ_FUA;
+const blk_opf_t FAIRIO_REQ_SHARED = REQ_META | REQ_SWAP;
+const blk_opf_t FAIRIO_REQ_NOWAIT = REQ_NOWAIT;
+const blk_insert_t FAIRIO_INSERT_AT_HEAD = BLK_MQ_INSERT_AT_HEAD;
+const blk_features_t FAIRIO_FEAT_FUA = BLK_FEAT_FUA;
+#endif
+
+unsigned long fairio_helper_spin_lock_irqsave(spinlock_t *lock)
+{
+	unsigned long flags;
+
+	spin_lock_irqsave(lock, flags);
+	return flags;
+}
+
+void fairio_helper_spin_unlock_irqrestore(spinlock_t *lock, unsigned long flags)
+{
+	spin_unlock_irqrestore(lock, flags);
+}
+
+void *fairio_helper_kzalloc(size_t size, gfp_t gfp)
+{
+	return kzalloc(size, gfp);
+}
+
+u64 fairio_helper_now(void)
+{
+	return blk_time_get_ns();
+}
+
+unsigned int fairio_helper_cpu(void)
+{
+	return raw_smp_processor_id();
+}
+
+unsigned int fairio_helper_request_cpu(struct request *rq)
+{
+	return rq->mq_ctx->cpu;
+}
+
+bool fairio_helper_in_unplugged_task(void)
+{
+	return !current->plug && in_task() && !irqs_disabled();
+}
+
+bool fairio_helper_in_reclaim(void)
+{
+	return current->flags & PF_MEMALLOC;
+}
+
+void fairio_helper_queue_get(struct request_queue *q)
+{
+	percpu_ref_get(&q->q_usage_counter);
+}
+
+void fairio_helper_queue_put(struct request_queue *q)
+{
+	percpu_ref_put(&q->q_usage_counter);
+}
+
+struct blk_mq_hw_ctx *fairio_helper_map_queue(struct request_queue *q, blk_opf_t opf)
+{
+	return blk_mq_map_queue(opf, blk_mq_get_ctx(q));
+}
+
+void fairio_helper_set_min_shallow_depth(struct request_queue *q, unsigned int depth)
+{
+	blk_mq_set_min_shallow_depth(q, depth);
+}
+
+void fairio_helper_list_splice_init(struct list_head *list, struct list_head *head)
+{
+	list_splice_init(list, head);
+}
+
+void fairio_helper_trace_insert(struct request *rq)
+{
+	trace_block_rq_insert(rq);
+}
+
+struct blkcg_gq *fairio_helper_current_blkg(struct request_queue *q)
+{
+	return blkg_lookup(css_to_blkcg(task_css(current, io_cgrp_id)), q);
+}
+
+void fairio_helper_blkg_conf_close(struct blkg_conf_ctx *ctx)
+{
+	blkg_conf_close_bdev(ctx);
+}

@@ -1,0 +1,388 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The blkcg policy: each cgroup's weights, and its flow on each disk that we schedule.
+//!
+//! Weights belong to the cgroup rather than to its `blkcg_gq`s. So they can be set before a
+//! scheduler is chosen, and they survive a switch.
+
+use core::ptr::{self, NonNull};
+
+use kernel::error::to_result;
+use kernel::prelude::*;
+use kernel::types::Opaque;
+use pin_init::pin_init_array_from_fn;
+use sched_core::{Cost, DeviceNumber, FlowId, Flows, Nanos, Node, Relaxed, Tree, Weight, MAX_FLOWS};
+
+use crate::bindings;
+use crate::cgroup_files;
+use crate::lock::IrqLock;
+
+/// A C object at a fixed address, whose accesses the kernel serialises.
+#[repr(transparent)]
+pub(crate) struct Static<T>(Opaque<T>);
+
+// SAFETY: It only hands out a raw pointer.
+unsafe impl<T> Sync for Static<T> {}
+
+impl<T> Static<T> {
+    pub(crate) const fn zeroed() -> Self {
+        // SAFETY: `Opaque` may hold any bytes.
+        Self(unsafe { core::mem::zeroed() })
+    }
+
+    #[inline]
+    pub(crate) fn get(&self) -> *mut T {
+        self.0.get()
+    }
+}
+
+static POLICY: Static<bindings::blkcg_policy> = Static::zeroed();
+
+/// The policy's index in `blkcg::cpd` and `blkcg_gq::pd`.
+#[inline]
+fn slot() -> usize {
+    // SAFETY: `plid` is written once, before any hook or scheduler module can run.
+    unsafe { (*POLICY.get()).plid as usize }
+}
+
+/// Keeps the policy registered.
+pub(crate) struct Registration(());
+
+impl Registration {
+    /// # Safety
+    ///
+    /// It must be called only once.
+    pub(crate) unsafe fn new() -> Result<Self> {
+        // SAFETY: This is the only call, so nothing else uses the policy yet. Zeros are valid.
+        let policy = unsafe { &mut *POLICY.get() };
+        // SAFETY: This is the only call.
+        policy.dfl_cftypes = unsafe { cgroup_files::table() };
+        policy.cpd_alloc_fn = Some(Weights::alloc);
+        policy.cpd_free_fn = Some(Weights::free);
+        policy.pd_alloc_fn = Some(Group::alloc);
+        policy.pd_online_fn = Some(Group::online);
+        policy.pd_free_fn = Some(Group::free);
+        // SAFETY: The policy is complete and static, and `drop` unregisters it.
+        to_result(unsafe { bindings::blkcg_policy_register(POLICY.get()) }).inspect_err(|&e| {
+            if e == ENOSPC {
+                pr_err!("no blkcg policy slot is free; unload a module that has one, such as bfq\n");
+            }
+        })?;
+        Ok(Self(()))
+    }
+}
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        // SAFETY: `new` registered it. No disk has it active, or a scheduler would pin this module.
+        unsafe { bindings::blkcg_policy_unregister(POLICY.get()) };
+    }
+}
+
+/// The flows of one disk.
+#[pin_data]
+pub(crate) struct FlowTable {
+    tree: Tree,
+    #[pin]
+    nodes: [Node; MAX_FLOWS],
+}
+
+impl FlowTable {
+    pub(crate) fn new() -> impl PinInit<Self> {
+        pin_init!(Self {
+            tree: Tree::new(kernel::cpu::nr_cpu_ids()),
+            nodes <- pin_init_array_from_fn(|_| Node::default()),
+        })
+    }
+
+    #[inline]
+    pub(crate) fn flows(&self) -> Flows<'_> {
+        Flows::new(&self.tree, &self.nodes)
+    }
+}
+
+/// Gives each cgroup that uses `queue`, now or later, a flow.
+///
+/// # Safety
+///
+/// `queue` must be frozen, and its `elevator_data` must begin with a [`FlowTable`] that lasts until
+/// this fails or [`deactivate`] returns.
+pub(crate) unsafe fn activate(queue: *mut bindings::request_queue) -> Result {
+    // SAFETY: A queue with an elevator has a disk, and the policy is registered.
+    to_result(unsafe { bindings::blkcg_activate_policy((*queue).disk, POLICY.get()) })
+}
+
+/// Frees every [`Group`] of `queue`.
+///
+/// # Safety
+///
+/// `queue` must be frozen, and [`activate`] must have succeeded for it.
+pub(crate) unsafe fn deactivate(queue: *mut bindings::request_queue) {
+    // SAFETY: As in `activate`.
+    unsafe { bindings::blkcg_deactivate_policy((*queue).disk, POLICY.get()) };
+}
+
+/// What was written to one cgroup's `io.fair.weight`.
+#[derive(Default)]
+pub(crate) struct Settings {
+    pub(crate) default: Weight,
+    pub(crate) devices: KVec<(DeviceNumber, Weight)>,
+}
+
+impl Settings {
+    fn weight_on(&self, device: DeviceNumber) -> Weight {
+        let own = self.devices.iter().find(|entry| entry.0 == device);
+        own.map_or(self.default, |entry| entry.1)
+    }
+}
+
+/// The policy's data for a cgroup. `blkcg::lock` protects `settings`.
+#[repr(C)]
+struct Weights {
+    header: Opaque<bindings::blkcg_policy_data>,
+    settings: Settings,
+}
+
+impl Weights {
+    /// # Safety
+    ///
+    /// Only for use as `cpd_alloc_fn`.
+    unsafe extern "C" fn alloc(gfp: bindings::gfp_t) -> *mut bindings::blkcg_policy_data {
+        let weights = Self {
+            header: Opaque::zeroed(),
+            settings: Settings::default(),
+        };
+        // SAFETY: The caller chose `gfp` for this context.
+        unsafe { allocate(weights, gfp) }.cast()
+    }
+
+    /// # Safety
+    ///
+    /// Only for use as `cpd_free_fn`.
+    unsafe extern "C" fn free(data: *mut bindings::blkcg_policy_data) {
+        // SAFETY: `data` is from `alloc`, which used kmalloc, and this is its last use.
+        drop(unsafe { KBox::from_raw(data.cast::<Self>()) });
+    }
+
+    /// # Safety
+    ///
+    /// `blkcg` must be live, and its lock held for `'a`.
+    unsafe fn settings<'a>(blkcg: *mut bindings::blkcg) -> &'a mut Settings {
+        // SAFETY: The slot is in range, and is filled in every cgroup while we are registered.
+        let data = unsafe { (&raw const (*blkcg).cpd).cast::<*mut Self>().add(slot()).read() };
+        // SAFETY: The caller holds the lock that protects the settings.
+        unsafe { &mut (*data).settings }
+    }
+}
+
+/// Moves `value` to the heap. `KBox::new` cannot take flags from C.
+///
+/// # Safety
+///
+/// `gfp` must suit the calling context.
+unsafe fn allocate<T>(value: T, gfp: bindings::gfp_t) -> *mut T {
+    build_assert!(align_of::<T>() <= align_of::<u64>());
+    // SAFETY: `gfp` suits the context.
+    let memory = unsafe { bindings::fairio_helper_kzalloc(size_of::<T>(), gfp) }.cast::<T>();
+    if !memory.is_null() {
+        // SAFETY: The memory is new, large enough, and aligned as for a `u64` at least.
+        unsafe { memory.write(value) };
+    }
+    memory
+}
+
+/// The policy's data for a cgroup on one disk.
+///
+/// # Invariants
+///
+/// `table` is written only by `online`, under `blkcg::lock`. If it is set, the table outlives this.
+#[repr(C)]
+pub(crate) struct Group {
+    header: Opaque<bindings::blkg_policy_data>,
+    table: core::cell::Cell<Option<NonNull<FlowTable>>>,
+    flow: Relaxed<FlowId>,
+    /// If not, there was no room for one, and `flow` is the parent's.
+    owns_flow: Relaxed<bool>,
+    pub(crate) device: DeviceNumber,
+    pub(crate) requests: Relaxed<u64>,
+    pub(crate) cost: Relaxed<u64>,
+    pub(crate) wait_ns: Relaxed<u64>,
+}
+
+impl Group {
+    /// The flow that this cgroup's requests wait in.
+    #[inline]
+    pub(crate) fn flow(&self) -> FlowId {
+        self.flow.get()
+    }
+
+    /// Counts a dispatch.
+    #[inline]
+    pub(crate) fn charge(&self, cost: Cost, waited: Nanos) {
+        self.requests.add(1);
+        self.cost.add(cost.0.into());
+        if waited.0 > 0 {
+            self.wait_ns.add(waited.0);
+        }
+    }
+
+    /// # Safety
+    ///
+    /// For `'a`, `blkg` must be null or live, and its group must not be freed. A usage reference on
+    /// its queue ensures the latter, as does either of `queue_lock` and `blkcg::lock`.
+    #[inline]
+    pub(crate) unsafe fn of_blkg<'a>(blkg: *mut bindings::blkcg_gq) -> Option<&'a Self> {
+        let blkg = NonNull::new(blkg)?.as_ptr();
+        // SAFETY: `blkg` is live, and the slot is in range.
+        let data = unsafe { (&raw const (*blkg).pd).cast::<*const Self>().add(slot()).read() };
+        // SAFETY: The slot holds null or a group from `alloc`, which lasts for `'a`.
+        unsafe { data.as_ref() }
+    }
+
+    /// # Safety
+    ///
+    /// For `'a`, `bio` must be null or live, and there must be a usage reference on `queue`.
+    #[inline]
+    pub(crate) unsafe fn of_bio<'a>(
+        bio: *mut bindings::bio,
+        queue: *mut bindings::request_queue,
+    ) -> Option<&'a Self> {
+        // SAFETY: `bio` is live.
+        let blkg = unsafe { (*NonNull::new(bio)?.as_ptr()).bi_blkg }.cast::<bindings::blkcg_gq>();
+        // A stacking driver can pass on a bio that is still associated with its own queue.
+        // SAFETY: A bio holds a reference on its `blkg`.
+        if blkg.is_null() || unsafe { (*blkg).q } != queue {
+            return None;
+        }
+        // SAFETY: `blkg` lasts as long as `bio`, and its queue is in use.
+        unsafe { Self::of_blkg(blkg) }
+    }
+
+    /// # Safety
+    ///
+    /// Only for use as `pd_alloc_fn`.
+    unsafe extern "C" fn alloc(
+        disk: *mut bindings::gendisk,
+        _blkcg: *mut bindings::blkcg,
+        gfp: bindings::gfp_t,
+    ) -> *mut bindings::blkg_policy_data {
+        // SAFETY: `disk` is live, and its numbers were fixed before it could get an elevator.
+        let (major, minor) = unsafe { ((*disk).major as u32, (*disk).first_minor as u32) };
+        let group = Self {
+            header: Opaque::zeroed(),
+            table: None.into(),
+            flow: Relaxed::new(FlowId::ROOT),
+            owns_flow: Relaxed::new(false),
+            device: DeviceNumber { major, minor },
+            requests: Relaxed::new(0),
+            cost: Relaxed::new(0),
+            wait_ns: Relaxed::new(0),
+        };
+        // SAFETY: The caller chose `gfp` for this context.
+        unsafe { allocate(group, gfp) }.cast()
+    }
+
+    /// # Safety
+    ///
+    /// Only for use as `pd_online_fn`, which runs under `queue_lock` and `blkcg::lock`, and for a
+    /// parent before its children.
+    unsafe extern "C" fn online(data: *mut bindings::blkg_policy_data) {
+        // SAFETY: `data` is from `alloc`, and is attached to a live `blkg`.
+        let (group, blkg) = unsafe { (&*data.cast::<Self>(), (*data).blkg) };
+        // SAFETY: `blkg` is live.
+        let (parent, queue, blkcg) = unsafe { ((*blkg).parent, (*blkg).q, (*blkg).blkcg) };
+        if parent.is_null() {
+            // SAFETY: The root's `blkg` is as old as the disk, so it gets here only from `activate`,
+            // whose caller has set up the elevator.
+            let data = unsafe { (*(*queue).elevator.cast::<bindings::elevator_queue>()).elevator_data };
+            // INVARIANT: By the contract of `activate` this is a table that outlives the groups.
+            group.table.set(NonNull::new(data.cast()));
+            return;
+        }
+        // SAFETY: A `blkg` holds a reference on its parent, and `queue_lock` is held.
+        let Some(parent) = (unsafe { Self::of_blkg(parent) }) else {
+            return;
+        };
+        // INVARIANT: `deactivate` frees both groups before their table goes.
+        group.table.set(parent.table.get());
+        // SAFETY: `blkcg::lock` is held.
+        let weight = unsafe { Weights::settings(blkcg) }.weight_on(group.device);
+        let own = group.flows().and_then(|f| f.add(parent.flow(), weight));
+        group.owns_flow.set(own.is_some());
+        group.flow.set(own.unwrap_or(parent.flow()));
+    }
+
+    /// # Safety
+    ///
+    /// Only for use as `pd_free_fn`.
+    unsafe extern "C" fn free(data: *mut bindings::blkg_policy_data) {
+        // SAFETY: `data` is from `alloc`, which used kmalloc, and this is its last use.
+        let group = unsafe { KBox::from_raw(data.cast::<Self>()) };
+        if let Some(flows) = group.own_flows() {
+            flows.remove(group.flow());
+        }
+    }
+
+    fn flows(&self) -> Option<Flows<'_>> {
+        // SAFETY: By the type invariant the table outlives `self`.
+        self.table.get().map(|t| unsafe { t.as_ref() }.flows())
+    }
+
+    fn own_flows(&self) -> Option<Flows<'_>> {
+        self.flows().filter(|_| self.owns_flow.get())
+    }
+}
+
+/// A cgroup, for as long as one of its files is being read or written.
+///
+/// # Invariants
+///
+/// The pointer is to a live `blkcg`.
+pub(crate) struct Cgroup(*mut bindings::blkcg);
+
+impl Cgroup {
+    /// # Safety
+    ///
+    /// `file` must be one of ours, and in a read or write for as long as the result is used.
+    pub(crate) unsafe fn of_file(file: *mut bindings::kernfs_open_file) -> Self {
+        // INVARIANT: A file in use pins its css, which for `io` is the first field of a `blkcg`.
+        // SAFETY: `file` is an open cgroup file.
+        Self(unsafe { bindings::of_css(file) }.cast())
+    }
+
+    /// Calls `action` under `blkcg::lock`, with the settings and with the group on each disk.
+    pub(crate) fn locked<R>(
+        &self,
+        action: impl FnOnce(&mut Settings, &mut dyn Iterator<Item = &Group>) -> R,
+    ) -> R {
+        // SAFETY: By the type invariant the `blkcg` is live, so its lock is initialised.
+        let _guard = unsafe { IrqLock::from_raw(&raw mut (*self.0).lock) }.lock();
+        // SAFETY: The lock protects the list.
+        let first = NonNull::new(unsafe { (*self.0).blkg_list.first });
+        let mut groups = core::iter::successors(first, |link| {
+            // SAFETY: `link` is on the list.
+            NonNull::new(unsafe { ptr::read(&raw const (*link.as_ptr()).next) })
+        })
+        .filter_map(|link| {
+            // SAFETY: The list links `blkg`s through `blkcg_node`.
+            let blkg = unsafe { kernel::container_of!(link.as_ptr(), bindings::blkcg_gq, blkcg_node) };
+            // SAFETY: A `blkg` on the list is live, and `blkcg::lock` is held.
+            unsafe { Group::of_blkg(blkg) }
+        });
+        // SAFETY: The lock is held until `action` has returned.
+        action(unsafe { Weights::settings(self.0) }, &mut groups)
+    }
+
+    /// Changes the settings, and passes the outcome on to the flows.
+    pub(crate) fn update(&self, change: impl FnOnce(&mut Settings) -> Result) -> Result {
+        self.locked(|settings, groups| {
+            change(settings)?;
+            for group in groups {
+                if let Some(flows) = group.own_flows() {
+                    flows.set_weight(group.flow(), settings.weight_on(group.device));
+                }
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! `io.fair.weight` and `io.fair.stat`.
+
+use kernel::error::{from_result, to_result};
+use kernel::prelude::*;
+use kernel::seq_file::SeqFile;
+use kernel::seq_print;
+use kernel::types::Opaque;
+use sched_core::{DeviceNumber, Nanos, WeightSetting};
+
+use crate::bindings;
+use crate::cgroup::{Cgroup, Settings, Static};
+use crate::sysfs::text_of;
+
+/// The last entry stays zero, to end the table.
+static FILES: Static<[bindings::cftype; 3]> = Static::zeroed();
+
+/// Fills in the table of files.
+///
+/// # Safety
+///
+/// It must be called only once.
+pub(crate) unsafe fn table() -> *mut bindings::cftype {
+    // SAFETY: This is the only call, so nothing else uses the table yet. Zeros are valid.
+    let [weight, stat, _] = unsafe { &mut *FILES.get() };
+    let set_name = |file: &mut bindings::cftype, name: &[u8]| {
+        file.name.iter_mut().zip(name).for_each(|(to, c)| *to = *c);
+    };
+    set_name(weight, b"fair.weight");
+    weight.flags = bindings::CFTYPE_NOT_ON_ROOT;
+    weight.seq_show = Some(show_weight);
+    weight.write = Some(write_weight);
+    set_name(stat, b"fair.stat");
+    stat.seq_show = Some(show_stat);
+    FILES.get().cast()
+}
+
+/// # Safety
+///
+/// `file` must be the argument of a running `seq_show` of ours, for all of `'a`.
+unsafe fn reading<'a>(file: *mut bindings::seq_file) -> (Cgroup, &'a SeqFile) {
+    // SAFETY: kernfs keeps its open file in `private`, and the read is under way.
+    let cgroup = unsafe { Cgroup::of_file((*file).private.cast()) };
+    // SAFETY: The reader has the `seq_file` to itself.
+    (cgroup, unsafe { SeqFile::from_raw(file) })
+}
+
+/// # Safety
+///
+/// Only for use as `cftype::seq_show`.
+unsafe extern "C" fn show_weight(file: *mut bindings::seq_file, _: *mut c_void) -> c_int {
+    // SAFETY: This is a `seq_show` of ours.
+    let (cgroup, out) = unsafe { reading(file) };
+    cgroup.locked(|settings, _| {
+        seq_print!(out, "default {}\n", settings.default.get());
+        for (device, weight) in &settings.devices {
+            seq_print!(out, "{}:{} {}\n", device.major, device.minor, weight.get());
+        }
+    });
+    0
+}
+
+/// # Safety
+///
+/// Only for use as `cftype::seq_show`.
+unsafe extern "C" fn show_stat(file: *mut bindings::seq_file, _: *mut c_void) -> c_int {
+    // SAFETY: This is a `seq_show` of ours.
+    let (cgroup, out) = unsafe { reading(file) };
+    cgroup.locked(|_, groups| {
+        for group in groups {
+            seq_print!(
+                out,
+                "{}:{} requests={} cost={} wait_us={}\n",
+                group.device.major,
+                group.device.minor,
+                group.requests.get(),
+                group.cost.get(),
+                Nanos(group.wait_ns.get()).as_micros()
+            );
+        }
+    });
+    0
+}
+
+/// # Safety
+///
+/// Only for use as `cftype::write`.
+unsafe extern "C" fn write_weight(
+    file: *mut bindings::kernfs_open_file,
+    buffer: *mut c_char,
+    length: usize,
+    _offset: bindings::loff_t,
+) -> isize {
+    from_result(|| {
+        // SAFETY: kernfs passes `length` bytes that last for the call.
+        let text = unsafe { text_of(buffer, length) }?;
+        let setting = text.parse().map_err(|_| EINVAL)?;
+        if let WeightSetting::Device(device, Some(_)) = setting {
+            check_disk(device)?;
+        }
+        // SAFETY: This is a write to a file of ours.
+        unsafe { Cgroup::of_file(file) }.update(|settings| apply(settings, setting))?;
+        Ok(length as isize)
+    })
+}
+
+/// Runs under a spinlock.
+fn apply(settings: &mut Settings, setting: WeightSetting) -> Result {
+    let devices = &mut settings.devices;
+    match setting {
+        WeightSetting::Default(weight) => settings.default = weight,
+        WeightSetting::Device(device, None) => devices.retain(|entry| entry.0 != device),
+        WeightSetting::Device(device, Some(weight)) => {
+            match devices.iter_mut().find(|entry| entry.0 == device) {
+                Some(entry) => entry.1 = weight,
+                None => devices.push((device, weight), GFP_ATOMIC)?,
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Fails with `ENODEV` unless `device` is a whole disk, as `io.weight` does.
+fn check_disk(device: DeviceNumber) -> Result {
+    let line = kernel::str::CString::try_from_fmt(fmt!("{}:{} ", device.major, device.minor))?;
+    let context = Opaque::<bindings::blkg_conf_ctx>::uninit();
+    // SAFETY: `context` is valid for writes. `line` outlives it, and is only read.
+    unsafe { bindings::blkg_conf_init(context.get(), line.as_char_ptr().cast_mut()) };
+    // SAFETY: `context` is initialised.
+    to_result(unsafe { bindings::blkg_conf_open_bdev(context.get()) })?;
+    // SAFETY: The device was opened just above.
+    unsafe { bindings::fairio_helper_blkg_conf_close(context.get()) };
+    Ok(())
+}

@@ -1,0 +1,218 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! One disk's scheduler: the storage, locks and timer that its policy runs on.
+
+use kernel::prelude::*;
+use pin_init::{init_array_from_fn, pin_init_array_from_fn};
+use sched_core::{
+    Disk, Dispatch, Events, FlowId, Flows, Host, Kind, Nanos, Origin, Policy, Queues, Request as _,
+    MAX_FLOWS,
+};
+
+use crate::bindings;
+use crate::cgroup::{FlowTable, Group};
+use crate::gate::Gate;
+use crate::lock::{new_irq_lock, IrqLock};
+use crate::request::{Request, RequestList};
+use crate::timer::{self, Timer};
+
+/// Flows are busy on different CPUs, so none shares a cache line with another.
+#[pin_data]
+#[repr(align(64))]
+struct Slot<P: Policy> {
+    shared: P::Flow,
+    #[pin]
+    locked: IrqLock<(Queues<RequestList>, P::FlowState)>,
+    #[pin]
+    gate: Gate,
+}
+
+struct DiskState<P: Policy> {
+    state: P::State,
+    entries: [P::Entry; MAX_FLOWS],
+}
+
+/// What `elevator_data` points to. It is about 1 MiB, and nothing is allocated after it.
+///
+/// # Invariants
+///
+/// `queue` is live, and this is its elevator.
+#[pin_data]
+#[repr(C)]
+pub(crate) struct Elevator<P: Policy> {
+    /// First, where the cgroup policy finds it without knowing `P`.
+    #[pin]
+    table: FlowTable,
+    queue: *mut bindings::request_queue,
+    policy: P,
+    #[pin]
+    timer: Timer,
+    #[pin]
+    disk: IrqLock<DiskState<P>>,
+    #[pin]
+    slots: [Slot<P>; MAX_FLOWS],
+}
+
+impl<P: Policy> Elevator<P> {
+    /// # Safety
+    ///
+    /// The result must become the elevator of `queue`, and [`Elevator::stop`] must be called before
+    /// it is dropped.
+    pub(crate) unsafe fn new(queue: *mut bindings::request_queue, disk: Disk) -> impl PinInit<Self> {
+        pin_init!(Self {
+            table <- FlowTable::new(),
+            queue,
+            policy: P::new(disk),
+            // SAFETY: This is the timer that `timer_fired` expects, and `stop` cancels it.
+            timer <- unsafe { Timer::new(Self::timer_fired) },
+            disk <- new_irq_lock!(
+                init!(DiskState::<P> {
+                    state: P::State::default(),
+                    entries <- init_array_from_fn(|_| P::Entry::default()),
+                }),
+                c"fairio.disk"
+            ),
+            slots <- pin_init_array_from_fn(|_| pin_init!(Slot::<P> {
+                shared: P::Flow::default(),
+                locked <- new_irq_lock!(
+                    (Queues::default(), P::FlowState::default()),
+                    c"fairio.flow"
+                ),
+                gate <- Gate::new(),
+            })),
+        })
+    }
+
+    /// # Safety
+    ///
+    /// `elevator` must be of `P`, and for `'a` between `init_sched` and `exit_sched`.
+    #[inline]
+    pub(crate) unsafe fn from_raw<'a>(elevator: *mut bindings::elevator_queue) -> &'a Self {
+        // SAFETY: `init_sched` made a `Self` there, which is only ever shared.
+        unsafe { &*(*elevator).elevator_data.cast() }
+    }
+
+    /// # Safety
+    ///
+    /// `queue` must have an elevator of `P` for `'a`. A usage reference on the queue ensures that
+    /// it is not switched, and so does being inside a run of a hardware queue.
+    #[inline]
+    pub(crate) unsafe fn of_queue<'a>(queue: *mut bindings::request_queue) -> &'a Self {
+        // SAFETY: The caller guarantees it.
+        unsafe { Self::from_raw((*queue).elevator.cast()) }
+    }
+
+    /// Cancels the timer, and returns the queue.
+    pub(crate) fn stop(&self) -> *mut bindings::request_queue {
+        self.timer.cancel();
+        self.queue
+    }
+
+    /// Lets the policy act on a new setting, such as a shorter deadline.
+    pub(crate) fn settings_changed(&self) {
+        self.timer.wake_at(timer::now());
+    }
+
+    #[inline]
+    pub(crate) fn classify(&self, group: Option<&Group>, cpu: u32, kind: Kind) -> FlowId {
+        let origin = Origin {
+            cgroup: group.map_or(FlowId::ROOT, Group::flow),
+            cpu: self.flows().cpu(cpu),
+        };
+        self.policy.classify(origin, kind)
+    }
+
+    /// Queues `request`, and returns its flow.
+    #[inline]
+    pub(crate) fn insert(&self, request: Request, now: Nanos) -> FlowId {
+        let flow = self.classify(request.group(), request.cpu(), request.describe().kind);
+        self.arrive(flow, request, now);
+        flow
+    }
+
+    /// The next request for the driver, or null.
+    #[inline]
+    pub(crate) fn next_request(&self, near: FlowId) -> *mut bindings::request {
+        let now = timer::now();
+        let Some(Dispatch { request, ticket }) = self.dispatch(near, now) else {
+            return core::ptr::null_mut();
+        };
+        if let Some(group) = request.group() {
+            group.charge(ticket.cost, now.since(request.describe().arrived));
+        }
+        self.gate(ticket.flow)
+            .wake(|| self.flows().submitters_to_wake(ticket.flow, self.tags()));
+        request.into_dispatched(ticket)
+    }
+
+    /// The scheduler tags of each hardware queue.
+    #[inline]
+    pub(crate) fn tags(&self) -> u32 {
+        // SAFETY: By the type invariant the queue is live. This changes only while it is frozen
+        // and quiesced, and so not during a submission or a dispatch.
+        unsafe { (*self.queue).nr_requests }
+    }
+
+    #[inline]
+    pub(crate) fn gate(&self, flow: FlowId) -> &Gate {
+        &flow.of(&self.slots).gate
+    }
+
+    /// # Safety
+    ///
+    /// Only for use as the callback of the `timer` field.
+    unsafe extern "C" fn timer_fired(timer: *mut bindings::hrtimer) -> bindings::hrtimer_restart {
+        // SAFETY: `timer` is the first field of our `timer` field, and `stop` waits for this call.
+        let this = unsafe { &*kernel::container_of!(timer.cast::<Timer>(), Self, timer) };
+        this.timer.fired();
+        if this.timer(timer::now()) {
+            // SAFETY: By the type invariant the queue is live, and its hardware queues change only
+            // while it has no elevator. An asynchronous run may be asked for from an interrupt.
+            unsafe { bindings::blk_mq_run_hw_queues(this.queue, true) };
+        }
+        bindings::hrtimer_restart::HRTIMER_NORESTART
+    }
+}
+
+impl<P: Policy> Host<P> for Elevator<P> {
+    type Request = Request;
+    type Queue = RequestList;
+
+    #[inline]
+    fn policy(&self) -> &P {
+        &self.policy
+    }
+
+    #[inline]
+    fn flows(&self) -> Flows<'_> {
+        self.table.flows()
+    }
+
+    #[inline]
+    fn flow(&self, flow: FlowId) -> &P::Flow {
+        &flow.of(&self.slots).shared
+    }
+
+    #[inline]
+    fn lock_flow<R>(
+        &self,
+        flow: FlowId,
+        action: impl FnOnce(&mut Queues<RequestList>, &mut P::FlowState) -> R,
+    ) -> R {
+        let mut guard = flow.of(&self.slots).locked.lock();
+        let (queues, state) = &mut *guard;
+        action(queues, state)
+    }
+
+    #[inline]
+    fn lock_disk<R>(&self, action: impl FnOnce(&mut P::State, &mut [P::Entry; MAX_FLOWS]) -> R) -> R {
+        let mut guard = self.disk.lock();
+        let DiskState { state, entries } = &mut *guard;
+        action(state, entries)
+    }
+
+    #[inline]
+    fn wake_at(&self, deadline: Nanos) {
+        self.timer.wake_at(deadline);
+    }
+}

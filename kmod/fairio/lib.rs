@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! blk-mq elevators in safe Rust, and the cgroup policy that they share.
+//!
+//! A scheduler module implements [`sched_core::Policy`] and keeps a [`Registration`] of it. This
+//! crate is the [`sched_core::Host`] that the policy runs on, and holds all of the `unsafe`.
+//!
+//! The kernel has few blkcg policy slots, so `fairio.ko` takes one for all the schedulers.
+//!
+//! Locks nest in this order: `queue_lock`, `blkcg->lock`; and the disk's, a flow's, the timer's.
+
+#![deny(
+    clippy::arithmetic_side_effects,
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    clippy::panic,
+    clippy::unwrap_used
+)]
+
+mod bindings;
+mod cgroup;
+mod cgroup_files;
+mod elevator;
+mod gate;
+mod lock;
+mod operations;
+mod registration;
+mod request;
+mod sysfs;
+mod timer;
+
+use kernel::prelude::*;
+
+pub use registration::Registration;
+
+module! {
+    type: Module,
+    name: "fairio",
+    description: "Cgroup weights and elevator support for fairio's I/O schedulers",
+    license: "GPL v2",
+}
+
+struct Module {
+    _policy: cgroup::Registration,
+}
+
+impl kernel::Module for Module {
+    fn init(_module: &'static ThisModule) -> Result<Self> {
+        Ok(Self {
+            // SAFETY: A module is initialised once, and this is the only call.
+            _policy: unsafe { cgroup::Registration::new() }?,
+        })
+    }
+}

@@ -1,0 +1,350 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The hooks of `elevator_mq_ops`.
+//!
+//! Each is to be called only by blk-mq, as the hook of its name, for an elevator of `P`.
+
+use core::mem::MaybeUninit;
+use core::ptr;
+
+use kernel::error::from_result;
+use kernel::prelude::*;
+use kernel::sync::rcu;
+use sched_core::{Disk, Events, FlowId, Host, Kind, Policy, Relaxed};
+
+use crate::bindings::{self, blk_mq_hw_ctx, request_queue};
+use crate::cgroup::{self, Group};
+use crate::elevator::Elevator;
+use crate::lock::IrqLock;
+use crate::request::{kind_of, take_ticket, Request};
+use crate::timer;
+
+/// A flow needs a tag to be seen at all. This is what a deep hardware queue gets by default.
+const WANTED_TAGS: u32 = 256;
+/// What a submitter that may not sleep is confined to, when its flow is over its allowance.
+const SHALLOW_DEPTH: u32 = 1;
+
+/// Fills in a zeroed table.
+pub(crate) fn describe<P: Policy>(ops: &mut bindings::elevator_mq_ops) {
+    ops.alloc_sched_data = Some(alloc_sched_data::<P>);
+    ops.free_sched_data = Some(free_sched_data::<P>);
+    ops.init_sched = Some(init_sched::<P>);
+    ops.exit_sched = Some(exit_sched::<P>);
+    ops.exit_hctx = Some(exit_hctx);
+    ops.depth_updated = Some(depth_updated);
+    ops.limit_depth = Some(limit_depth::<P>);
+    ops.bio_merge = Some(bio_merge::<P>);
+    ops.prepare_request = Some(prepare_request);
+    ops.insert_requests = Some(insert_requests::<P>);
+    ops.has_work = Some(has_work::<P>);
+    ops.dispatch_request = Some(dispatch_request::<P>);
+    ops.finish_request = Some(finish_request::<P>);
+}
+
+/// Runs before the queue is frozen, when reclaim may still write to it.
+///
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn alloc_sched_data<P: Policy>(_queue: *mut request_queue) -> *mut c_void {
+    KVBox::<Elevator<P>>::new_uninit(GFP_KERNEL).map_or(ptr::null_mut(), |b| KVBox::into_raw(b).cast())
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn free_sched_data<P: Policy>(data: *mut c_void) {
+    if !data.is_null() {
+        // SAFETY: `data` is from `alloc_sched_data`, and this is its last use.
+        drop(unsafe { KVBox::<MaybeUninit<Elevator<P>>>::from_raw(data.cast()) });
+    }
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn init_sched<P: Policy>(
+    queue: *mut request_queue,
+    elevator: *mut bindings::elevator_queue,
+) -> c_int {
+    // SAFETY: Both are live, and the queue is frozen and quiesced, so its set-up is ours to change.
+    let (data, set) = unsafe { ((*elevator).elevator_data, (*queue).tag_set) };
+    // SAFETY: As above.
+    let (shared_tags, queues) = unsafe { ((*queue).sched_shared_tags, (*queue).nr_hw_queues) };
+    // SAFETY: The tag set outlives the queue.
+    let (depth, reserved, flags) = unsafe { ((*set).queue_depth, (*set).reserved_tags, (*set).flags) };
+    let shares_tags = flags & bindings::BLK_MQ_F_TAG_HCTX_SHARED != 0;
+    let disk = Disk {
+        depth: depth
+            .saturating_sub(reserved)
+            .saturating_mul(if shares_tags { 1 } else { queues }),
+        // SAFETY: As above.
+        fua: unsafe { (*queue).limits.features } & bindings::FAIRIO_FEAT_FUA != 0,
+    };
+
+    // SAFETY: `data` is from `alloc_sched_data`, and is borrowed only for the next statement.
+    let memory = unsafe { KVBox::<MaybeUninit<Elevator<P>>>::from_raw(data.cast()) };
+    // SAFETY: It becomes the elevator just below, and `exit_sched` stops it.
+    core::mem::forget(memory.write_pin_init(unsafe { Elevator::new(queue, disk) }));
+    // SAFETY: As above. blk-mq clears it again if this function fails.
+    unsafe { (*queue).elevator = elevator.cast() };
+    from_result(|| {
+        // SAFETY: The queue is frozen. `Elevator` begins with its table, and `exit_sched`
+        // deactivates before it drops that.
+        unsafe { cgroup::activate(queue) }.inspect_err(|_| {
+            // SAFETY: It was initialised above. It has had no event, so its timer is not armed.
+            unsafe { data.cast::<Elevator<P>>().drop_in_place() };
+        })?;
+        // SAFETY: As above.
+        if shares_tags && unsafe { (*queue).nr_requests } < WANTED_TAGS {
+            let tags = WANTED_TAGS.saturating_sub(reserved);
+            // SAFETY: blk-mq allocates shared scheduler tags for 2,048 requests, and shrinks the
+            // bitmap to `nr_requests` in the same way.
+            unsafe { bindings::sbitmap_queue_resize(&raw mut (*shared_tags).bitmap_tags, tags) };
+            // SAFETY: As above.
+            unsafe { (*queue).nr_requests = WANTED_TAGS };
+        }
+        // Any hardware queue can dispatch any flow, so running one of them is enough.
+        // SAFETY: The queue is live.
+        unsafe { bindings::blk_queue_flag_set(bindings::QUEUE_FLAG_SQ_SCHED, queue) };
+        // SAFETY: The queue is frozen, and has scheduler tags.
+        unsafe { depth_updated(queue) };
+
+        // SAFETY: It was initialised above, and the switch is still under way.
+        if let Some(notice) = unsafe { Elevator::<P>::from_raw(elevator) }.policy().notice() {
+            // SAFETY: The queue has a disk, whose name is a C string.
+            let disk = unsafe { CStr::from_char_ptr((&raw const (*(*queue).disk).disk_name).cast()) };
+            pr_info!("{} on {}: {}\n", P::NAME, disk, notice);
+        }
+        Ok(0)
+    })
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn exit_sched<P: Policy>(elevator: *mut bindings::elevator_queue) {
+    // SAFETY: `init_sched` succeeded. The queue is frozen and quiesced and `sysfs_lock` is held, so
+    // there is no request and nothing can arm the timer again.
+    let queue = unsafe { Elevator::<P>::from_raw(elevator) }.stop();
+    // SAFETY: As above.
+    unsafe { cgroup::deactivate(queue) };
+    // SAFETY: The timer and the groups were its last users.
+    unsafe { (*elevator).elevator_data.cast::<Elevator<P>>().drop_in_place() };
+}
+
+/// `sched_data` holds no pointer, but the flow that was last inserted on that hardware queue.
+///
+/// # Safety
+///
+/// For `'a`, `hctx` must be live and have one of our elevators.
+#[inline]
+unsafe fn nearest_flow<'a>(hctx: *mut blk_mq_hw_ctx) -> &'a Relaxed<FlowId> {
+    // SAFETY: The field is the elevator's. `Relaxed` is a transparent 64-bit atomic, and so is laid
+    // out as a pointer is, and any bits are a valid `FlowId` to it.
+    unsafe { &*(&raw const (*hctx).sched_data).cast() }
+}
+
+/// Being there is enough: blk-mq then clears `sched_data`, for the next elevator.
+///
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn exit_hctx(_hctx: *mut blk_mq_hw_ctx, _index: c_uint) {}
+
+/// # Safety
+///
+/// `queue` must be frozen, and have scheduler tags.
+unsafe extern "C" fn depth_updated(queue: *mut request_queue) {
+    // SAFETY: The caller guarantees it.
+    unsafe { bindings::fairio_helper_set_min_shallow_depth(queue, SHALLOW_DEPTH) };
+}
+
+/// Holds a submitter back while its flow is over its allowance and `hctx` is short of tags.
+/// Returns `false` if it must be held and may not sleep.
+///
+/// # Safety
+///
+/// The caller must hold a usage reference on the queue of `hctx`, whose elevator is `elevator`.
+#[inline]
+unsafe fn admit<P: Policy>(
+    elevator: &Elevator<P>,
+    flow: FlowId,
+    kind: Kind,
+    hctx: *mut blk_mq_hw_ctx,
+    may_sleep: bool,
+) -> bool {
+    let tags = elevator.tags();
+    let closed = || {
+        elevator.flows().exceeds_allowance(flow, tags)
+            // SAFETY: Scheduler tags are replaced only while the queue is frozen.
+            && unsafe { bindings::sbitmap_weight(&raw const (*(*hctx).sched_tags).bitmap_tags.sb) }
+                >= tags / 2
+    };
+    // SAFETY: It can be called in any context.
+    if !closed() || kind.shared || unsafe { bindings::fairio_helper_in_reclaim() } {
+        return true;
+    }
+    if may_sleep {
+        // SAFETY: Without a NOWAIT flag blk-mq would sleep for a tag at this point.
+        unsafe { elevator.gate(flow).wait_while(&closed) };
+    }
+    may_sleep
+}
+
+/// There is no bio here, so this goes by the task's cgroup. `bio_merge` does the rest.
+///
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn limit_depth<P: Policy>(
+    flags: bindings::blk_opf_t,
+    data: *mut bindings::blk_mq_alloc_data,
+) {
+    // SAFETY: `data` is on the allocating task's stack, and ours for the call.
+    let data = unsafe { &mut *data };
+    // SAFETY: An allocation holds a usage reference.
+    let elevator = unsafe { Elevator::<P>::of_queue(data.q) };
+    let kind = kind_of(flags);
+    let flow = {
+        let _rcu = rcu::read_lock();
+        // SAFETY: The RCU read lock is held, and keeps the `blkg` live. The queue is in use.
+        let group = unsafe { Group::of_blkg(bindings::fairio_helper_current_blkg(data.q)) };
+        // SAFETY: It can be called in any context.
+        elevator.classify(group, unsafe { bindings::fairio_helper_cpu() }, kind)
+    };
+    let may_sleep = data.flags & bindings::BLK_MQ_REQ_NOWAIT == 0;
+    // SAFETY: An allocation holds a usage reference, and blk-mq has chosen `hctx`.
+    if !unsafe { admit(elevator, flow, kind, data.hctx, may_sleep) } {
+        // All but sure to fail, upon which io_uring retries from a task that can sleep.
+        data.shallow_depth = SHALLOW_DEPTH;
+    }
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn bio_merge<P: Policy>(
+    queue: *mut request_queue,
+    bio: *mut bindings::bio,
+    segments: c_uint,
+) -> bool {
+    // SAFETY: A submission holds a usage reference.
+    let elevator = unsafe { Elevator::<P>::of_queue(queue) };
+    // SAFETY: `bio` is the submitter's until it is merged.
+    let (flags, group) = unsafe { ((*bio).bi_opf, Group::of_bio(bio, queue)) };
+    let kind = kind_of(flags);
+    // SAFETY: It can be called in any context.
+    let flow = elevator.classify(group, unsafe { bindings::fairio_helper_cpu() }, kind);
+    if elevator.flows().queued(flow) == 0 {
+        return false;
+    }
+    // SAFETY: These are the arguments of this hook, and the requests are of `queue`.
+    let merged = elevator.lock_flow(flow, |queues, _| unsafe {
+        queues.of(kind.direction()).merge(queue, bio, segments)
+    });
+    // Writeback comes from kernel threads, so only here is it seen whose it is.
+    if !merged && !kind.sync {
+        // SAFETY: A submission holds a usage reference.
+        let hctx = unsafe { bindings::fairio_helper_map_queue(queue, flags) };
+        let may_sleep = flags & bindings::FAIRIO_REQ_NOWAIT == 0;
+        // SAFETY: As above.
+        unsafe { admit(elevator, flow, kind, hctx, may_sleep) };
+    }
+    merged
+}
+
+/// Requests are recycled, perhaps from another elevator.
+///
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn prepare_request(request: *mut bindings::request) {
+    // SAFETY: This is `prepare_request`.
+    unsafe { take_ticket(request) };
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn insert_requests<P: Policy>(
+    hctx: *mut blk_mq_hw_ctx,
+    list: *mut bindings::list_head,
+    flags: bindings::blk_insert_t,
+) {
+    if flags & bindings::FAIRIO_INSERT_AT_HEAD != 0 {
+        // A requeued request has been paid for, and keeps its ticket. The other kind is the data
+        // of a flush sequence, which every flush on this hardware queue waits for.
+        // SAFETY: `hctx` is live, so its lock is initialised.
+        let _guard = unsafe { IrqLock::from_raw(&raw mut (*hctx).__bindgen_anon_1.lock) }.lock();
+        // SAFETY: `list` is ours, and the lock protects `dispatch`. The caller runs the queue.
+        unsafe {
+            bindings::fairio_helper_list_splice_init(list, &raw mut (*hctx).__bindgen_anon_1.dispatch)
+        };
+        return;
+    }
+
+    // SAFETY: `hctx` is live.
+    let (queue, hctx_flags) = unsafe { ((*hctx).queue, (*hctx).flags) };
+    // Once queued, a request can complete on another CPU and let the elevator be switched. A plug's
+    // flush holds a reference of its own against that, and an unplugged submission does not.
+    // SAFETY: The requests hold usage references, so the count is not zero.
+    unsafe { bindings::fairio_helper_queue_get(queue) };
+    // SAFETY: The reference is held until the end, and neither of these is used after.
+    let (elevator, nearest) = unsafe { (Elevator::<P>::of_queue(queue), nearest_flow(hctx)) };
+    let now = timer::now();
+    // SAFETY: `list` is the list that this hook was given.
+    while let Some(request) = unsafe { Request::take_first(list, now) } {
+        nearest.set(elevator.insert(request, now));
+    }
+
+    // Without a plug, blk-mq goes on to wake kblockd, which costs more than the whole request.
+    // SAFETY: It can be called in any context.
+    if unsafe { bindings::fairio_helper_in_unplugged_task() }
+        && hctx_flags & bindings::BLK_MQ_F_BLOCKING as c_ulong == 0
+        && elevator.policy().has_work(elevator)
+    {
+        // SAFETY: With no plug and not at the head, the caller is `blk_mq_submit_bio`, at the point
+        // where it calls the driver itself if there is no elevator. We hold no lock, and the driver
+        // does not sleep, so `REQ_NOWAIT` is kept.
+        unsafe { bindings::blk_mq_run_hw_queue(hctx, false) };
+    }
+    // SAFETY: This is the reference from above.
+    unsafe { bindings::fairio_helper_queue_put(queue) };
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn has_work<P: Policy>(hctx: *mut blk_mq_hw_ctx) -> bool {
+    // SAFETY: This is inside a run of `hctx`.
+    let elevator = unsafe { Elevator::<P>::of_queue((*hctx).queue) };
+    elevator.policy().has_work(elevator)
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn dispatch_request<P: Policy>(hctx: *mut blk_mq_hw_ctx) -> *mut bindings::request {
+    // SAFETY: This is inside a run of `hctx`.
+    let (elevator, nearest) = unsafe { (Elevator::<P>::of_queue((*hctx).queue), nearest_flow(hctx)) };
+    elevator.next_request(nearest.get())
+}
+
+/// Runs for every request, also from interrupts, and also if it was never inserted.
+///
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn finish_request<P: Policy>(request: *mut bindings::request) {
+    // SAFETY: This is `finish_request`.
+    let Some(ticket) = (unsafe { take_ticket(request) }) else {
+        return;
+    };
+    // SAFETY: The request is still live, and holds a usage reference.
+    let (elevator, hctx) = unsafe { (Elevator::<P>::of_queue((*request).q), (*request).mq_hctx) };
+    if elevator.complete(ticket, timer::now()) {
+        // SAFETY: `hctx` is live. This only queues work, so any context will do.
+        unsafe { bindings::blk_mq_delay_run_hw_queue(hctx, 0) };
+    }
+}

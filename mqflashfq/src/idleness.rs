@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Deceptive idleness: a flow that has nothing queued is often about to send more.
+//!
+//! Such a flow stays busy, and keeps its virtual time, until the idleness timeout. That alone does
+//! not help it if others fill the disk meanwhile. So a flow whose completions are usually answered
+//! within the timeout also has a place in the disk reserved for each answer.
+
+use sched_core::Nanos;
+
+#[derive(Default)]
+pub(crate) struct Idleness {
+    /// Completions that no arrival has answered yet.
+    unanswered: u32,
+    unanswered_since: Nanos,
+    /// How many of them hold a place.
+    reserved: u32,
+    /// The last ones were answered in time.
+    prompt: bool,
+    last_completion: Nanos,
+}
+
+impl Idleness {
+    /// A request completed with none queued behind it. Returns whether a place was reserved.
+    #[inline]
+    pub(crate) fn complete(&mut self, may_reserve: bool, now: Nanos) -> bool {
+        if self.unanswered == 0 {
+            self.unanswered_since = now;
+        }
+        self.unanswered = self.unanswered.saturating_add(1);
+        self.last_completion = now;
+        let reserves = may_reserve && self.prompt;
+        self.reserved = self.reserved.saturating_add(reserves.into());
+        reserves
+    }
+
+    /// A request arrived. Returns whether it took a reserved place.
+    #[inline]
+    pub(crate) fn arrive(&mut self) -> bool {
+        self.prompt |= self.unanswered == 1;
+        self.unanswered = self.unanswered.saturating_sub(1);
+        let was_reserved = self.reserved > 0;
+        self.reserved = self.reserved.saturating_sub(1);
+        was_reserved
+    }
+
+    /// Gives up on answers that are late. Returns the places that this frees.
+    #[inline]
+    pub(crate) fn expire(&mut self, timeout: Nanos, now: Nanos) -> u32 {
+        if !self.awaits_answer() || now.since(self.unanswered_since) < timeout {
+            return 0;
+        }
+        self.unanswered = 0;
+        self.prompt = false;
+        core::mem::take(&mut self.reserved)
+    }
+
+    #[inline]
+    pub(crate) fn awaits_answer(&self) -> bool {
+        self.unanswered > 0
+    }
+
+    #[inline]
+    pub(crate) fn silent_for(&self, now: Nanos) -> Nanos {
+        now.since(self.last_completion)
+    }
+}

@@ -1,0 +1,431 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The events: arrive, dispatch, complete, timer.
+
+use core::ffi::CStr;
+
+use sched_core::{
+    counter, tunable, Attribute, Cost, Disk, Dispatch, FlowId, FlowSet, Host, Kind, Nanos, Origin,
+    Policy, Queues, Relaxed, Share, Ticket, VirtualTime,
+};
+
+use crate::depth::{DepthSearch, Limits};
+use crate::directions::Directions;
+use crate::idleness::Idleness;
+use crate::rounds::{Rounds, Times};
+use crate::settings::{show_cpu_weights, store_cpu_weight, Settings};
+use crate::throughput::Reading;
+
+/// A dispatch that loses this many races in a row leaves the work to the timer.
+const ATTEMPTS: usize = 8;
+
+/// The mqFlashFQ policy for one disk.
+pub struct MqFlashFq {
+    settings: Settings,
+    driver_depth: u64,
+    depth: Relaxed<u32>,
+    floor: Relaxed<u32>,
+    ceiling: Relaxed<u32>,
+    timer_ticks: Relaxed<u64>,
+    load: Load,
+    rounds: Rounds,
+    /// Flows with nothing queued, which the timer watches for idleness.
+    quiet: FlowSet,
+}
+
+/// What every request writes, on a cache line of its own.
+#[derive(Default)]
+#[repr(align(64))]
+struct Load {
+    in_flight: Relaxed<u64>,
+    reserved: Relaxed<u64>,
+    completed: Relaxed<u64>,
+    completed_cost: Relaxed<u64>,
+}
+
+/// A flow's state behind its lock.
+#[derive(Default)]
+pub struct FlowState {
+    in_flight: u32,
+    last_cost: Cost,
+    /// When the flow was last served, or began to wait.
+    unserved_since: Nanos,
+    directions: Directions,
+    idleness: Idleness,
+}
+
+/// Who may dispatch. See the table in the crate's documentation.
+#[derive(PartialEq)]
+enum Room {
+    Anyone,
+    NotAhead,
+    NoOne,
+}
+
+#[inline]
+fn times<H: Host<MqFlashFq>>(host: &H) -> impl Times + '_ {
+    |flow: FlowId| host.flow(flow).get()
+}
+
+#[inline]
+fn is_contended<H: Host<MqFlashFq>>(host: &H) -> bool {
+    host.flows().active() > 1
+}
+
+impl MqFlashFq {
+    #[inline]
+    fn occupancy(&self) -> u64 {
+        let load = &self.load;
+        load.in_flight.get().wrapping_add(load.reserved.get())
+    }
+
+    #[inline]
+    fn room<H: Host<Self>>(&self, host: &H) -> Room {
+        if !is_contended(host) {
+            Room::Anyone
+        } else if self.load.in_flight.get() >= self.driver_depth {
+            Room::NoOne
+        } else if self.occupancy() < self.floor.get().into() {
+            Room::Anyone
+        } else if self.occupancy() < self.ceiling.get().into() {
+            Room::NotAhead
+        } else {
+            Room::NoOne
+        }
+    }
+
+    #[inline]
+    fn arm_timer<H: Host<Self>>(&self, host: &H, now: Nanos) {
+        host.wake_at(now.plus(Nanos::from_micros(self.settings.timer_period_us.get())));
+    }
+
+    /// Frees the places that `flow` reserved in vain, and marks it idle if it is.
+    #[inline]
+    fn check_idleness<H: Host<Self>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        queues: &Queues<H::Queue>,
+        state: &mut FlowState,
+        now: Nanos,
+    ) {
+        let timeout = self.settings.idle_timeout();
+        let freed = state.idleness.expire(timeout, now);
+        if freed > 0 {
+            self.load.reserved.subtract(freed.into());
+        }
+        if state.in_flight > 0 || !queues.is_empty() {
+            if !state.idleness.awaits_answer() {
+                self.quiet.remove(flow);
+            }
+        } else if state.idleness.silent_for(now) >= timeout && !state.idleness.awaits_answer() {
+            self.quiet.remove(flow);
+            self.rounds.busy.remove(flow);
+            host.flows().forfeit(flow);
+        }
+    }
+
+    /// The start tag of a request that finds its flow's queues empty.
+    #[inline]
+    fn start_tag<H: Host<Self>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        state: &FlowState,
+        now: Nanos,
+    ) -> VirtualTime {
+        let mut time = host.flow(flow).get();
+        let round_start = self.rounds.start();
+        if !self.rounds.busy.contains(flow) {
+            let system_time = self.rounds.sample(now.0, times(host));
+            let system_time = system_time.map_or(round_start, |time| time.earlier(round_start));
+            // After a long absence virtual time may have wrapped, so that the flow looks ahead.
+            let furthest = self.furthest_ahead(host, flow, state);
+            time = if furthest.precedes(time) {
+                system_time
+            } else {
+                time.later(system_time)
+            };
+            self.rounds.busy.insert(flow);
+        }
+        let max_lag = Cost::saturating(self.settings.max_lag.get());
+        let furthest_behind = round_start.before(max_lag, Share::WHOLE);
+        if time.precedes(furthest_behind) {
+            host.flows().forfeit(flow);
+            return furthest_behind;
+        }
+        time
+    }
+
+    /// A flow is served only short of the horizon, so it is never more than one request past it.
+    #[inline]
+    fn furthest_ahead<H: Host<Self>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        state: &FlowState,
+    ) -> VirtualTime {
+        let share = host.flows().share(flow);
+        self.rounds.horizon().after(state.last_cost, share)
+    }
+
+    /// The flow to serve, if any may be.
+    #[inline]
+    fn choose<H: Host<Self>>(&self, host: &H, near: FlowId, now: Nanos) -> Option<FlowId> {
+        let room = self.room(host);
+        if room == Room::NoOne {
+            return None;
+        }
+        if let Some(flow) = self.rounds.urgent.next_from(near) {
+            return Some(flow);
+        }
+        let round = self.settings.round(host.flows());
+        let system_time = match room {
+            Room::NotAhead => self.rounds.sample(now.0 ^ self.occupancy(), times(host)),
+            _ => None,
+        };
+        if self.rounds.is_ahead(system_time, round) {
+            return None;
+        }
+        self.rounds.due.next_from(near).or_else(|| {
+            let opened = self.rounds.open(system_time, round, times(host));
+            opened.then(|| self.rounds.due.next_from(near))?
+        })
+    }
+
+    /// Takes a request from `flow`, unless another CPU emptied it first.
+    #[inline]
+    fn serve<H: Host<Self>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        now: Nanos,
+    ) -> Option<Dispatch<H::Request>> {
+        host.lock_flow(flow, |queues, state| {
+            let next = state.directions.pop(queues, &self.settings);
+            let time = host.flow(flow);
+            let dispatch = next.map(|(request, cost)| {
+                time.set(time.get().after(cost, host.flows().share(flow)));
+                state.in_flight = state.in_flight.saturating_add(1);
+                state.last_cost = cost;
+                state.unserved_since = now;
+                self.load.in_flight.add(1);
+                let ticket = Ticket { flow, cost };
+                Dispatch { request, ticket }
+            });
+            if queues.is_empty() {
+                self.rounds.leave(flow);
+            } else {
+                self.rounds.refile(flow, time.get());
+            }
+            dispatch
+        })
+    }
+
+    /// Reprices each waiting flow's last request at its new share, and rescues the starving.
+    fn review_waiting<H: Host<Self>>(&self, host: &H, now: Nanos) {
+        let max_wait = Nanos::from_millis(self.settings.max_wait_ms.get());
+        for flow in self.rounds.waiting.iter() {
+            host.lock_flow(flow, |queues, state| {
+                let limit = if now.since(state.unserved_since) >= max_wait {
+                    self.rounds.start().before(Cost(1), Share::WHOLE)
+                } else {
+                    self.furthest_ahead(host, flow, state)
+                };
+                if !queues.is_empty() && limit.precedes(host.flow(flow).get()) {
+                    host.flow(flow).set(limit);
+                    self.rounds.refile(flow, limit);
+                }
+            });
+        }
+    }
+
+    fn update_depth(&self, search: &mut DepthSearch, now: Nanos) {
+        let (depth, limits) = match self.settings.fixed_depth.get() as u32 {
+            0 => {
+                let reading = Reading {
+                    now,
+                    completed: self.load.completed.get(),
+                    completed_cost: self.load.completed_cost.get(),
+                    occupancy: self.occupancy() as u32,
+                    backlogged: !self.rounds.waiting.is_empty(),
+                };
+                search.observe(reading, self.settings.min_gain_percent.get());
+                (search.depth(), search.limits())
+            }
+            fixed => (fixed, Limits::around(fixed)),
+        };
+        self.depth.set(depth);
+        self.floor.set(limits.floor);
+        self.ceiling.set(limits.ceiling);
+    }
+}
+
+impl Policy for MqFlashFq {
+    const NAME: &'static CStr = c"mqflashfq";
+    const ATTRIBUTES: &'static [Attribute<Self>] = &[
+        tunable!(c"base_batch", settings.base_batch),
+        tunable!(c"idle_timeout_us", settings.idle_timeout_us),
+        tunable!(c"timer_period_us", settings.timer_period_us),
+        tunable!(c"max_lag", settings.max_lag),
+        tunable!(c"max_wait_ms", settings.max_wait_ms),
+        tunable!(c"min_gain_percent", settings.min_gain_percent),
+        tunable!(c"fixed_depth", settings.fixed_depth),
+        tunable!(c"read_weight", settings.read_weight),
+        tunable!(c"write_weight", settings.write_weight),
+        Attribute {
+            name: c"read_cost",
+            show: |policy, _, out| policy.settings.read_cost.show(out),
+            store: Some(|policy, _, text| policy.settings.read_cost.store(text)),
+        },
+        Attribute {
+            name: c"write_cost",
+            show: |policy, _, out| policy.settings.write_cost.show(out),
+            store: Some(|policy, _, text| policy.settings.write_cost.store(text)),
+        },
+        Attribute {
+            name: c"flow",
+            show: |policy, _, out| policy.settings.show_flow(out),
+            store: Some(|policy, _, text| policy.settings.store_flow(text)),
+        },
+        Attribute {
+            name: c"cpu_weight",
+            show: |_, flows, out| show_cpu_weights(flows, out),
+            store: Some(|_, flows, text| store_cpu_weight(flows, text)),
+        },
+        counter!(c"depth", depth),
+        counter!(c"in_flight", load.in_flight),
+        counter!(c"completed", load.completed),
+        counter!(c"rounds", rounds.opened),
+        counter!(c"timer_ticks", timer_ticks),
+    ];
+
+    type Flow = Relaxed<VirtualTime>;
+    type FlowState = FlowState;
+    type State = DepthSearch;
+    type Entry = ();
+
+    fn new(disk: Disk) -> Self {
+        let search = DepthSearch::default();
+        Self {
+            settings: Settings::default(),
+            driver_depth: disk.depth.max(1).into(),
+            depth: Relaxed::new(search.depth()),
+            floor: Relaxed::new(search.limits().floor),
+            ceiling: Relaxed::new(search.limits().ceiling),
+            timer_ticks: Relaxed::default(),
+            load: Load::default(),
+            rounds: Rounds::default(),
+            quiet: FlowSet::default(),
+        }
+    }
+
+    #[inline]
+    fn classify(&self, origin: Origin, kind: Kind) -> FlowId {
+        if self.settings.flow_per_cpu.get() {
+            origin.cpu
+        } else {
+            origin.owner(kind)
+        }
+    }
+
+    #[inline]
+    fn arrive<H: Host<Self>>(&self, host: &H, flow: FlowId, request: H::Request, now: Nanos) {
+        host.lock_flow(flow, |queues, state| {
+            if queues.is_empty() {
+                self.check_idleness(host, flow, queues, state, now);
+                let start = self.start_tag(host, flow, state, now);
+                host.flow(flow).set(start);
+                state.unserved_since = now;
+                self.rounds.enter(flow, start);
+            }
+            queues.push(request);
+            if state.idleness.arrive() {
+                self.load.reserved.subtract(1);
+            }
+        });
+        if is_contended(host) {
+            self.arm_timer(host, now);
+        }
+    }
+
+    #[inline]
+    fn has_work<H: Host<Self>>(&self, host: &H) -> bool {
+        let rounds = &self.rounds;
+        !rounds.waiting.is_empty()
+            && match self.room(host) {
+                Room::Anyone => true,
+                Room::NoOne => false,
+                Room::NotAhead => {
+                    let round = self.settings.round(host.flows());
+                    !rounds.urgent.is_empty() || !rounds.is_ahead(rounds.pace(times(host)), round)
+                }
+            }
+    }
+
+    #[inline]
+    fn dispatch<H: Host<Self>>(
+        &self,
+        host: &H,
+        near: FlowId,
+        now: Nanos,
+    ) -> Option<Dispatch<H::Request>> {
+        let dispatch = (0..ATTEMPTS)
+            .map_while(|_| self.choose(host, near, now))
+            .find_map(|flow| self.serve(host, flow, now));
+        if dispatch.is_none() && !self.rounds.waiting.is_empty() {
+            self.arm_timer(host, now);
+        }
+        dispatch
+    }
+
+    #[inline]
+    fn complete<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool {
+        let Ticket { flow, cost } = ticket;
+        let contended = is_contended(host);
+        host.lock_flow(flow, |queues, state| {
+            state.in_flight = state.in_flight.saturating_sub(1);
+            if queues.is_empty() {
+                let may_reserve = contended && times(host)(flow).precedes(self.rounds.horizon());
+                if state.idleness.complete(may_reserve, now) {
+                    self.load.reserved.add(1);
+                }
+                self.quiet.insert(flow);
+            }
+        });
+        self.load.in_flight.subtract(1);
+        self.load.completed.add(1);
+        self.load.completed_cost.add(cost.0.into());
+        if !contended {
+            return false;
+        }
+        self.rounds.nominate(flow, times(host));
+        // Dispatching from a completion wakes a worker, which costs more than the request did. So
+        // while the disk is busy and no flow is behind, leave it to the next arrival or the timer.
+        !self.rounds.waiting.is_empty()
+            && match self.room(host) {
+                Room::Anyone => true,
+                Room::NotAhead => !self.rounds.urgent.is_empty(),
+                Room::NoOne => false,
+            }
+    }
+
+    fn timer<H: Host<Self>>(&self, host: &H, now: Nanos) {
+        self.timer_ticks.add(1);
+        for flow in self.quiet.iter() {
+            host.lock_flow(flow, |queues, state| {
+                self.check_idleness(host, flow, queues, state, now);
+            });
+        }
+        let rebalanced = host.lock_disk(|search, _| {
+            self.update_depth(search, now);
+            host.flows().rebalance(now)
+        });
+        if rebalanced {
+            self.review_waiting(host, now);
+        }
+        if is_contended(host) && !self.rounds.busy.is_empty() {
+            self.arm_timer(host, now);
+        }
+    }
+}

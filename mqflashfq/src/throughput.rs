@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Measures the disk's throughput over one window, from the timer's readings.
+//!
+//! Completions come in clumps, so a plain count depends on where the window's edges fall. Here the
+//! weight of a reading rises through the first half and falls through the second, which leaves the
+//! edges next to none.
+
+use sched_core::Nanos;
+
+/// Half a window lasts at least this long, and for this many completions, and for this many times
+/// the depth. Shorter ones are too noisy to show a difference of 2%.
+const HALF_TIME: Nanos = Nanos::from_millis(10);
+const HALF_COMPLETIONS: u64 = 64;
+const HALF_DEPTHS: u64 = 8;
+/// The completions after a change of depth, in depths, that still show the old one.
+const SETTLING_DEPTHS: u64 = 2;
+/// The timer was off if readings are further apart.
+const LONGEST_GAP: Nanos = Nanos::from_millis(250);
+
+/// The disk at one tick of the timer.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Reading {
+    pub(crate) now: Nanos,
+    /// Running totals.
+    pub(crate) completed: u64,
+    pub(crate) completed_cost: u64,
+    /// Requests in flight, and places reserved.
+    pub(crate) occupancy: u32,
+    /// The scheduler holds a request.
+    pub(crate) backlogged: bool,
+}
+
+/// The outcome of a window. Rates are in cost per 1,024 µs.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Throughput {
+    pub(crate) rate: u64,
+    /// The rate while requests were held, if that was a fair part of the time. Bursty load has the
+    /// same `rate` at any depth, and only this shows that a greater one would clear a burst sooner.
+    pub(crate) capacity: u64,
+    pub(crate) backlogged_percent: u64,
+    pub(crate) mean_occupancy: u32,
+    pub(crate) peak_occupancy: u32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    cost: u64,
+    micros: u64,
+}
+
+impl Tally {
+    fn add(&mut self, weight: u64, cost: u64, micros: u64) {
+        self.cost = self.cost.saturating_add(weight.saturating_mul(cost));
+        self.micros = self.micros.saturating_add(weight.saturating_mul(micros));
+    }
+
+    fn rate(self) -> u64 {
+        self.cost.checked_div(self.micros >> 10).unwrap_or(0)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+enum Stage {
+    #[default]
+    Settling,
+    Rising,
+    Falling {
+        end: Nanos,
+    },
+}
+
+#[derive(Default)]
+pub(crate) struct Window {
+    stage: Stage,
+    stage_start: Reading,
+    previous: Reading,
+    all: Tally,
+    backlogged: Tally,
+    occupancy_sum: u64,
+    readings: u64,
+    peak_occupancy: u32,
+}
+
+impl Window {
+    fn starting_at(reading: Reading) -> Self {
+        Self {
+            stage_start: reading,
+            previous: reading,
+            ..Self::default()
+        }
+    }
+
+    /// Takes a reading. If it ends the window, returns the outcome and starts the next.
+    pub(crate) fn observe(&mut self, reading: Reading) -> Option<Throughput> {
+        let previous = core::mem::replace(&mut self.previous, reading);
+        let step = reading.now.since(previous.now);
+        if step > LONGEST_GAP {
+            *self = Self::starting_at(reading);
+            return None;
+        }
+        let elapsed = reading.now.since(self.stage_start.now);
+        let completed = reading.completed.wrapping_sub(self.stage_start.completed);
+        self.peak_occupancy = self.peak_occupancy.max(reading.occupancy);
+        let depths = |count: u64| count.saturating_mul(self.peak_occupancy.into());
+
+        // A step is weighted at its middle.
+        let half_step = Nanos(step.0 / 2);
+        let weight = match self.stage {
+            Stage::Settling => {
+                if completed >= depths(SETTLING_DEPTHS) {
+                    *self = Self::starting_at(reading);
+                    self.stage = Stage::Rising;
+                }
+                return None;
+            }
+            Stage::Rising => {
+                if elapsed >= HALF_TIME && completed >= depths(HALF_DEPTHS).max(HALF_COMPLETIONS) {
+                    let end = reading.now.plus(elapsed);
+                    self.stage = Stage::Falling { end };
+                }
+                elapsed.since(half_step)
+            }
+            Stage::Falling { end } => end.since(previous.now.plus(half_step)),
+        };
+        self.occupancy_sum = self.occupancy_sum.saturating_add(reading.occupancy.into());
+        self.readings = self.readings.saturating_add(1);
+        let cost = reading.completed_cost.wrapping_sub(previous.completed_cost);
+        self.all.add(weight.as_micros(), cost, step.as_micros());
+        if previous.backlogged {
+            self.backlogged
+                .add(weight.as_micros(), cost, step.as_micros());
+        }
+        matches!(self.stage, Stage::Falling { end } if reading.now >= end)
+            .then(|| core::mem::replace(self, Self::starting_at(reading)).outcome())
+    }
+
+    fn outcome(self) -> Throughput {
+        let backlogged = self.backlogged.micros.saturating_mul(100);
+        let backlogged_percent = backlogged.checked_div(self.all.micros).unwrap_or(0);
+        let rate = self.all.rate();
+        Throughput {
+            rate,
+            capacity: match backlogged_percent {
+                25.. => self.backlogged.rate().max(rate),
+                _ => rate,
+            },
+            backlogged_percent,
+            mean_occupancy: self.occupancy_sum.checked_div(self.readings).unwrap_or(0) as u32,
+            peak_occupancy: self.peak_occupancy,
+        }
+    }
+}

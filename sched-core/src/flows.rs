@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! One disk's flows: who is whose child, at what weight, and who is using the disk.
+//!
+//! The root comes first, then a flow for each CPU, then the cgroups. A flow's memory outlives its
+//! cgroup and is used again, so a stale [`FlowId`] can misplace a charge but never a pointer.
+
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+
+use crate::shares::{Balance, Clock};
+use crate::{FlowId, FlowSet, Nanos, Relaxed, Share, Ticket, Weight, MAX_FLOWS};
+
+/// Cgroups below this level share their ancestor's flow. It bounds every walk up the tree.
+const MAX_LEVEL: usize = 32;
+/// Beyond this many, CPUs share flows.
+const MAX_CPU_FLOWS: u32 = 1024;
+/// A flow with more than its allowance of tags gets its submitters woken this many at a time.
+const WAKE_BATCH: u32 = 8;
+
+/// One flow's part of the tree.
+#[derive(Default)]
+#[repr(align(64))]
+pub struct Node {
+    arrived: AtomicU32,
+    dispatched: AtomicU32,
+    completed: AtomicU32,
+    pub(crate) last_arrival: Relaxed<Nanos>,
+    pub(crate) parent: Relaxed<FlowId>,
+    pub(crate) weight: Relaxed<Weight>,
+    pub(crate) share: Relaxed<Share>,
+    pub(crate) balance: Balance,
+}
+
+impl Node {
+    pub(crate) fn has_requests(&self) -> bool {
+        self.arrived.load(SeqCst) != self.completed.load(SeqCst)
+    }
+}
+
+/// The part of the tree that belongs to no one flow.
+pub struct Tree {
+    cpus: u32,
+    /// Shares no longer match the weights and the active flows.
+    pub(crate) stale: AtomicBool,
+    pub(crate) clock: Clock,
+    pub(crate) active: FlowSet,
+    taken: FlowSet,
+}
+
+impl Tree {
+    /// A tree of the root and `cpus` flows below it.
+    pub fn new(cpus: u32) -> Self {
+        Self {
+            cpus: cpus.clamp(1, MAX_CPU_FLOWS),
+            stale: AtomicBool::new(false),
+            clock: Clock::default(),
+            active: FlowSet::default(),
+            taken: FlowSet::default(),
+        }
+    }
+}
+
+/// A [`Tree`] with its [`Node`]s. They are stored apart because the nodes fit on no stack.
+#[derive(Clone, Copy)]
+pub struct Flows<'a> {
+    pub(crate) tree: &'a Tree,
+    nodes: &'a [Node; MAX_FLOWS],
+}
+
+impl<'a> Flows<'a> {
+    /// A view of `tree` and its `nodes`.
+    #[inline]
+    pub fn new(tree: &'a Tree, nodes: &'a [Node; MAX_FLOWS]) -> Self {
+        Self { tree, nodes }
+    }
+
+    #[inline]
+    pub(crate) fn node(self, flow: FlowId) -> &'a Node {
+        flow.of(self.nodes)
+    }
+
+    /// The steps from `flow` up to the root, as (child, parent).
+    pub(crate) fn path(self, mut flow: FlowId) -> impl Iterator<Item = (&'a Node, &'a Node)> {
+        (0..MAX_LEVEL).map_while(move |_| {
+            let child = (flow != FlowId::ROOT).then(|| self.node(flow))?;
+            flow = child.parent.get();
+            Some((child, self.node(flow)))
+        })
+    }
+
+    /// The number of CPU flows.
+    pub fn cpus(self) -> u32 {
+        self.tree.cpus
+    }
+
+    /// The flow of CPU number `cpu`.
+    #[inline]
+    pub fn cpu(self, cpu: u32) -> FlowId {
+        let index = cpu.checked_rem(self.tree.cpus).unwrap_or(0);
+        FlowId::wrapping(u64::from(index).wrapping_add(1))
+    }
+
+    /// Makes a flow for a cgroup. `None` if the table is full or `parent` is too deep.
+    pub fn add(self, parent: FlowId, weight: Weight) -> Option<FlowId> {
+        if self.path(parent).count() >= MAX_LEVEL {
+            return None;
+        }
+        let flow = (u64::from(self.tree.cpus).wrapping_add(1)..MAX_FLOWS as u64)
+            .map(FlowId::wrapping)
+            .find(|&flow| self.tree.taken.insert(flow))?;
+        self.node(flow).parent.set(parent);
+        self.set_weight(flow, weight);
+        Some(flow)
+    }
+
+    /// Gives back a flow from [`Flows::add`], after its children. Its requests are still served.
+    pub fn remove(self, flow: FlowId) {
+        self.node(flow).parent.set(FlowId::ROOT);
+        if !self.node(flow).has_requests() {
+            self.deactivate(flow);
+        }
+        self.tree.taken.remove(flow);
+    }
+
+    /// The weight of `flow` among its siblings.
+    pub fn weight(self, flow: FlowId) -> Weight {
+        self.node(flow).weight.get()
+    }
+
+    /// Changes a weight. Shares follow at the next [`Flows::rebalance`].
+    pub fn set_weight(self, flow: FlowId, weight: Weight) {
+        self.node(flow).weight.set(weight);
+        self.tree.stale.store(true, SeqCst);
+    }
+
+    /// The fraction of the disk that `flow` is entitled to.
+    #[inline]
+    pub fn share(self, flow: FlowId) -> Share {
+        self.node(flow).share.get()
+    }
+
+    /// The number of flows that have requests, or sent one lately.
+    #[inline]
+    pub fn active(self) -> u32 {
+        self.tree.active.len()
+    }
+
+    /// The requests of `flow` that wait in the scheduler.
+    #[inline]
+    pub fn queued(self, flow: FlowId) -> u32 {
+        let node = self.node(flow);
+        // In this order a request that passes between the loads cannot make the count negative.
+        let dispatched = node.dispatched.load(SeqCst);
+        node.arrived.load(SeqCst).wrapping_sub(dispatched)
+    }
+
+    /// How many requests `flow` may keep waiting when scheduler tags run short.
+    ///
+    /// Half of the `tags` are divided by share. The other half are for requests in flight.
+    #[inline]
+    pub fn allowance(self, flow: FlowId, tags: u32) -> u32 {
+        self.share(flow).of(tags / 2).max(1)
+    }
+
+    /// Whether the next request of `flow` must stay out if tags are short.
+    #[inline]
+    pub fn exceeds_allowance(self, flow: FlowId, tags: u32) -> bool {
+        self.queued(flow) >= self.allowance(flow, tags)
+    }
+
+    /// How many submitters that are kept out of `flow` to wake after one of its dispatches.
+    ///
+    /// Waking costs far more than a request, so it is batched while the queue is long. An empty
+    /// queue has no dispatch to come, so then it is all of them.
+    pub fn submitters_to_wake(self, flow: FlowId, tags: u32) -> u32 {
+        let queued = self.queued(flow);
+        let batch_ends = self.node(flow).dispatched.load(SeqCst) & (WAKE_BATCH - 1) == 0;
+        if queued == 0 {
+            u32::MAX
+        } else if batch_ends || queued <= self.allowance(flow, tags) / 2 {
+            WAKE_BATCH
+        } else {
+            0
+        }
+    }
+
+    #[inline]
+    pub(crate) fn count_arrival(self, flow: FlowId, now: Nanos) {
+        let node = self.node(flow);
+        node.last_arrival.set(now);
+        node.arrived.fetch_add(1, SeqCst);
+        if !self.tree.active.contains(flow) {
+            self.activate(flow);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn count_dispatch(self, ticket: Ticket) {
+        let node = self.node(ticket.flow);
+        node.dispatched.fetch_add(1, SeqCst);
+        node.balance.served.add(ticket.cost.0.into());
+    }
+
+    #[inline]
+    pub(crate) fn count_completion(self, flow: FlowId) {
+        self.node(flow).completed.fetch_add(1, SeqCst);
+    }
+
+    #[cold]
+    fn activate(self, flow: FlowId) {
+        if self.tree.active.insert(flow) {
+            let node = self.node(flow);
+            // A guess, until the next rebalance.
+            node.share.set(Share::ratio(1, self.active().into()));
+            node.balance.reset();
+            self.tree.stale.store(true, SeqCst);
+        }
+    }
+
+    pub(crate) fn deactivate(self, flow: FlowId) {
+        self.tree.active.remove(flow);
+        self.tree.stale.store(true, SeqCst);
+        // An arrival may have seen the flow still active. It counts itself before it looks.
+        if self.node(flow).has_requests() {
+            self.activate(flow);
+        }
+    }
+}

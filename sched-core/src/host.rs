@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! What a policy runs on.
+
+use crate::{Dispatch, FlowId, Flows, Nanos, Policy, Queue, Queues, Request, Ticket, MAX_FLOWS};
+
+/// Storage, locks and a timer for one disk's policy.
+///
+/// The disk's lock is taken before a flow's, and only one flow's is held at a time.
+pub trait Host<P: Policy>: Sized {
+    /// The host's own request.
+    type Request: Request;
+    /// The host's own FIFO.
+    type Queue: Queue<Request = Self::Request>;
+
+    /// The policy.
+    fn policy(&self) -> &P;
+
+    /// The weight tree.
+    fn flows(&self) -> Flows<'_>;
+
+    /// The lock-free state of `flow`.
+    fn flow(&self, flow: FlowId) -> &P::Flow;
+
+    /// Calls `action` under the lock of `flow`.
+    fn lock_flow<R>(
+        &self,
+        flow: FlowId,
+        action: impl FnOnce(&mut Queues<Self::Queue>, &mut P::FlowState) -> R,
+    ) -> R;
+
+    /// Calls `action` under the lock of the disk.
+    fn lock_disk<R>(
+        &self,
+        action: impl FnOnce(&mut P::State, &mut [P::Entry; MAX_FLOWS]) -> R,
+    ) -> R;
+
+    /// Has [`Policy::timer`] called at `deadline`, unless it is due sooner. Locks may be held.
+    fn wake_at(&self, deadline: Nanos);
+}
+
+/// How a host reports events. These keep the weight tree's counts in step with the policy.
+pub trait Events<P: Policy>: Host<P> {
+    /// `request` reached the scheduler. `flow` is from [`Policy::classify`].
+    #[inline]
+    fn arrive(&self, flow: FlowId, request: Self::Request, now: Nanos) {
+        self.flows().count_arrival(flow, now);
+        self.policy().arrive(self, flow, request, now);
+    }
+
+    /// The driver can take a request.
+    #[inline]
+    fn dispatch(&self, near: FlowId, now: Nanos) -> Option<Dispatch<Self::Request>> {
+        let dispatch = self.policy().dispatch(self, near, now)?;
+        self.flows().count_dispatch(dispatch.ticket);
+        Some(dispatch)
+    }
+
+    /// A dispatched request is done. Returns whether to dispatch now.
+    #[inline]
+    fn complete(&self, ticket: Ticket, now: Nanos) -> bool {
+        self.flows().count_completion(ticket.flow);
+        self.policy().complete(self, ticket, now)
+    }
+
+    /// The timer fired. Returns whether to dispatch now.
+    #[inline]
+    fn timer(&self, now: Nanos) -> bool {
+        self.policy().timer(self, now);
+        self.policy().has_work(self)
+    }
+}
+
+impl<P: Policy, H: Host<P>> Events<P> for H {}

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The interface of a scheduling policy.
+
+use core::ffi::CStr;
+
+use crate::{Attribute, Cost, FlowId, Host, Kind, Nanos};
+
+/// What a policy is told about its disk.
+#[derive(Clone, Copy, Debug)]
+pub struct Disk {
+    /// The most requests that the driver accepts at once.
+    pub depth: u32,
+    /// Whether writes can carry the FUA flag.
+    pub fua: bool,
+}
+
+/// The flows that a request could belong to.
+#[derive(Clone, Copy, Debug)]
+pub struct Origin {
+    /// The flow of the cgroup that owns it.
+    pub cgroup: FlowId,
+    /// The flow of the CPU that submitted it.
+    pub cpu: FlowId,
+}
+
+impl Origin {
+    /// The cgroup's flow, except that shared requests go to the root. Otherwise a cgroup with a low
+    /// weight could hold up the others.
+    #[inline]
+    pub fn owner(self, kind: Kind) -> FlowId {
+        if kind.shared {
+            FlowId::ROOT
+        } else {
+            self.cgroup
+        }
+    }
+}
+
+/// What a policy notes at dispatch, and gets back at completion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ticket {
+    /// The flow that the request waited in.
+    pub flow: FlowId,
+    /// What that flow was charged.
+    pub cost: Cost,
+}
+
+/// A request on its way to the disk.
+pub struct Dispatch<R> {
+    /// The request.
+    pub request: R,
+    /// What to hand to [`Policy::complete`].
+    pub ticket: Ticket,
+}
+
+/// A scheduling policy for one disk.
+///
+/// Any CPU may call any method at any time, from interrupt context too, so a policy never sleeps or
+/// allocates. It reads no clock: `now` comes with each event, and may be a little behind that of an
+/// earlier event. What it cannot keep in atomics it keeps behind the [`Host`]'s locks.
+///
+/// The host calls [`dispatch`](Self::dispatch) until it returns `None` after each arrival, after
+/// each completion that returns `true`, and after the timer. So a policy that holds a request must
+/// have a completion or its timer still to come.
+pub trait Policy: Sized + Send + Sync + 'static {
+    /// The name in `queue/scheduler`.
+    const NAME: &'static CStr;
+    /// The files in `queue/iosched/`.
+    const ATTRIBUTES: &'static [Attribute<Self>];
+
+    /// Per-flow state that needs no lock.
+    type Flow: Default + Send + Sync;
+    /// Per-flow state behind the flow's lock.
+    type FlowState: Default + Send + Unpin;
+    /// State behind the disk's lock.
+    type State: Default + Send + Unpin;
+    /// Per-flow state behind the disk's lock.
+    type Entry: Default + Send + Unpin;
+
+    /// A policy with default settings.
+    fn new(disk: Disk) -> Self;
+
+    /// Something to tell the operator when the policy is attached to its disk.
+    fn notice(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// The flow that a request waits in.
+    #[inline]
+    fn classify(&self, origin: Origin, kind: Kind) -> FlowId {
+        origin.owner(kind)
+    }
+
+    /// Queues `request` in `flow`.
+    fn arrive<H: Host<Self>>(&self, host: &H, flow: FlowId, request: H::Request, now: Nanos);
+
+    /// `false` only if [`dispatch`](Self::dispatch) has nothing to give. It should take no lock.
+    fn has_work<H: Host<Self>>(&self, host: &H) -> bool;
+
+    /// The next request for the disk. Where the choice is free, `near` is the flow whose memory is
+    /// closest to the calling CPU.
+    fn dispatch<H: Host<Self>>(
+        &self,
+        host: &H,
+        near: FlowId,
+        now: Nanos,
+    ) -> Option<Dispatch<H::Request>>;
+
+    /// A dispatched request is done. Returns whether the host must dispatch now.
+    fn complete<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool;
+
+    /// The timer fired, perhaps early. Every earlier [`Host::wake_at`] is forgotten.
+    fn timer<H: Host<Self>>(&self, host: &H, now: Nanos);
+}

@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Runs the scheduling policies outside the kernel.
+//!
+//! [`Scheduler`] is a [`sched_core::Host`] on `std`, for simulators and benchmarks. [`Rig`] puts one
+//! between closed-loop tenants and a small model of a disk, in virtual time, for tests.
+
+#![forbid(unsafe_code)]
+
+mod disk;
+mod rig;
+mod scheduler;
+
+pub use disk::DiskModel;
+pub use rig::{Rig, Served, Tenant};
+pub use scheduler::{Job, Scheduler, SettingError};
