@@ -3,8 +3,8 @@
 # The guest's initramfs: cached archives of programs and stock modules, then one of the checkout.
 
 GUEST_PROGRAMS=(
-    bash blkparse blktrace busybox chattr depmod e2fsck fio insmod jq mkfs.ext4 mkfs.xfs modinfo
-    modprobe rmmod xfs_repair
+    bash blkid blkparse blktrace busybox chattr depmod e2fsck fio insmod jq mkfs.ext4 mkfs.xfs
+    modinfo modprobe rmmod xfs_repair
 )
 GUEST_MODULES=(
     bfq configfs dm-delay dm-mod ext4 kyber-iosched loop null_blk nvme raid0 raid1 scsi_debug

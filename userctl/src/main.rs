@@ -2,6 +2,15 @@
 
 //! The `fairio` command.
 
+mod bench;
+mod fio;
+mod host;
+mod interrupt;
+mod output;
+mod progress;
+mod text;
+mod weight;
+
 use std::io;
 use std::process::ExitCode;
 
@@ -18,6 +27,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Measure how schedulers share a disk between weighted cgroups
+    Bench(bench::Args),
+    /// List the scenarios built into bench, or print one
+    Scenarios(bench::list::Args),
     /// Print a shell's completion script
     Completions {
         /// The shell to complete for
@@ -27,10 +40,12 @@ enum Command {
 
 fn run(command: Command) -> Result<()> {
     match command {
+        Command::Bench(args) => bench::run(args),
+        Command::Scenarios(args) => bench::list::run(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "fairio", &mut script);
-            Ok(io::Write::write_all(&mut io::stdout(), &script)?)
+            output::print(String::from_utf8(script)?)
         }
     }
 }
@@ -44,11 +59,13 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 }
 
 fn main() -> ExitCode {
-    match run(Cli::parse().command) {
+    let outcome = run(Cli::parse().command);
+    interrupt::deliver();
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error:#}");
+            output::note(format_args!("error: {error:#}"));
             ExitCode::FAILURE
         }
     }

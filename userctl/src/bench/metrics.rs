@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! From fio's figures to shares, latencies and the papers' measures of fairness.
+
+use std::collections::BTreeMap;
+
+use super::results::{FlowResult, LatencyResult, Run};
+use super::scenario::Scenario;
+use crate::fio::report::{Latency, Transfer};
+use crate::fio::Measured;
+
+const PERCENTILES: [f64; 17] = [
+    0.1, 1.0, 5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 95.0, 98.0, 99.0, 99.9,
+    99.99,
+];
+const NANOS_PER_MICRO: f64 = 1000.0;
+
+/// Scores a run. `alone` holds each flow's bytes a second without the others, or nothing.
+pub(super) fn score(
+    scenario: &Scenario,
+    scheduler: String,
+    tunables: BTreeMap<String, String>,
+    measured: &[Measured],
+    alone: &[f64],
+) -> Run {
+    let total: f64 = measured.iter().map(bytes_per_s).sum();
+    let flows = scenario.flows.iter().zip(measured).enumerate();
+    let flows: Vec<_> = flows
+        .map(|(index, (flow, measured))| {
+            let bytes_by_second = whole_seconds(measured);
+            let alone = alone.get(index).copied();
+            FlowResult {
+                cgroup: flow.cgroup.display().to_string(),
+                weight: scenario.weights[&flow.cgroup],
+                wanted_share: scenario.wanted_share(flow),
+                share: ratio(bytes_per_s(measured), total).unwrap_or(0.0),
+                iops: transfers(measured).map(|transfer| transfer.iops).sum(),
+                bytes_per_s: bytes_per_s(measured),
+                read_bytes_per_s: rate(&measured.reads),
+                write_bytes_per_s: rate(&measured.writes),
+                min_bytes_per_s: bytes_by_second.iter().copied().reduce(f64::min),
+                max_bytes_per_s: bytes_by_second.iter().copied().reduce(f64::max),
+                bytes_by_second,
+                alone_bytes_per_s: alone,
+                slowdown: alone.and_then(|alone| ratio(alone, bytes_per_s(measured))),
+                latency_us: pool(transfers(measured).map(|each| &each.latency_ns).collect()),
+            }
+        })
+        .collect();
+    let error = |flow: &FlowResult| (flow.share / flow.wanted_share - 1.0).abs();
+    Run {
+        scheduler,
+        tunables,
+        iops: flows.iter().map(|flow| flow.iops).sum(),
+        bytes_per_s: total,
+        share_error: flows.iter().map(error).fold(0.0, f64::max),
+        proportionality_variation: proportionality_variation(&flows),
+        fairness_factor: fairness_factor(&flows),
+        flows,
+    }
+}
+
+pub(super) fn bytes_per_s(measured: &Measured) -> f64 {
+    rate(&measured.reads) + rate(&measured.writes)
+}
+
+fn rate(transfers: &[Transfer]) -> f64 {
+    let rates = transfers.iter().map(Transfer::bytes_per_s);
+    // An empty sum is minus zero.
+    rates.sum::<f64>() + 0.0
+}
+
+fn transfers(measured: &Measured) -> impl Iterator<Item = &Transfer> {
+    measured.reads.iter().chain(&measured.writes)
+}
+
+fn ratio(dividend: f64, divisor: f64) -> Option<f64> {
+    (divisor > 0.0).then(|| dividend / divisor)
+}
+
+/// The bytes of each second but the last, whose entry fio may not have lived to log.
+fn whole_seconds(measured: &Measured) -> Vec<f64> {
+    let runtime_ms = transfers(measured).map(|each| each.runtime_ms).max();
+    let mut seconds = measured.bytes_by_second.clone();
+    seconds.resize(
+        (runtime_ms.unwrap_or(0) / 1000).saturating_sub(1) as usize,
+        0.0,
+    );
+    seconds
+}
+
+/// The latency of several processes and directions, as if they were one.
+fn pool(parts: Vec<&Latency>) -> Option<LatencyResult> {
+    let sum = |term: &dyn Fn(&Latency, f64) -> f64| -> f64 {
+        parts.iter().map(|part| term(part, part.count as f64)).sum()
+    };
+    let count = sum(&|_, count| count);
+    let mean = ratio(sum(&|part, count| count * part.mean), count)?;
+    let squares = sum(&|part, count| {
+        (count - 1.0).max(0.0) * part.stddev.powi(2) + count * (part.mean - mean).powi(2)
+    });
+    let max = parts.iter().map(|part| part.max).max()?;
+    let mut bins = BTreeMap::<u64, u64>::new();
+    for (&nanos, &requests) in parts.iter().flat_map(|part| &part.bins) {
+        *bins.entry(nanos.min(max)).or_default() += requests;
+    }
+    let percentile = |percent: f64| {
+        let rank = bins.values().sum::<u64>() as f64 * percent / 100.0;
+        let mut seen = 0;
+        let bin = bins.iter().find(|(_, &requests)| {
+            seen += requests;
+            seen as f64 >= rank
+        });
+        bin.map_or(max, |(&nanos, _)| nanos) as f64 / NANOS_PER_MICRO
+    };
+    Some(LatencyResult {
+        mean: mean / NANOS_PER_MICRO,
+        stddev: ratio(squares, count - 1.0).unwrap_or(0.0).sqrt() / NANOS_PER_MICRO,
+        max: max as f64 / NANOS_PER_MICRO,
+        p50: percentile(50.0),
+        p99: percentile(99.0),
+        percentiles: PERCENTILES.map(|rank| (rank, percentile(rank))).to_vec(),
+    })
+}
+
+/// PV of the H+BFQ paper: the mean distance between wanted and measured throughput, both as
+/// multiples of the lightest flow's.
+fn proportionality_variation(flows: &[FlowResult]) -> Option<f64> {
+    let by_share = |a: &&FlowResult, b: &&FlowResult| a.wanted_share.total_cmp(&b.wanted_share);
+    let lightest = flows.iter().min_by(by_share)?;
+    let distance = |flow: &FlowResult| {
+        let measured = ratio(flow.share, lightest.share)?;
+        Some((flow.wanted_share / lightest.wanted_share - measured).abs())
+    };
+    Some(flows.iter().map(distance).sum::<Option<f64>>()? / flows.len() as f64)
+}
+
+/// F of the TABS paper (Eq. 2), or its inverse if that is less. It needs a baseline, and flows
+/// that only read beside flows that only write. As there, each flow counts as one issuer.
+fn fairness_factor(flows: &[FlowResult]) -> Option<f64> {
+    let (writers, readers): (Vec<_>, Vec<_>) =
+        flows.iter().partition(|flow| flow.write_bytes_per_s > 0.0);
+    if writers.iter().any(|flow| flow.read_bytes_per_s > 0.0) {
+        return None;
+    }
+    let part_of_fair_bandwidth = |flows: &[&FlowResult]| {
+        let alone: Option<Vec<_>> = flows.iter().map(|flow| flow.alone_bytes_per_s).collect();
+        let most = alone?.into_iter().reduce(f64::max)?;
+        let got = flows.iter().map(|flow| flow.bytes_per_s).sum();
+        ratio(got, most * flows.len() as f64)
+    };
+    let reads = part_of_fair_bandwidth(&readers)?;
+    let writes = part_of_fair_bandwidth(&writers)?;
+    ratio(reads.min(writes), reads.max(writes))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+
+    /// Scores a built-in scenario whose flows read and write at the given rates.
+    fn run(name: &str, rates: &[(f64, f64)], alone: &[f64]) -> Run {
+        let transfer = |io_bytes| {
+            vec![Transfer {
+                iops: 1.0,
+                io_bytes,
+                ..Transfer::default()
+            }]
+        };
+        let measured = rates.iter().map(|&(read, write)| Measured {
+            reads: transfer(read),
+            writes: transfer(write),
+            bytes_by_second: Vec::new(),
+        });
+        let scenario = Scenario::load(Path::new(name)).unwrap();
+        let measured: Vec<_> = measured.collect();
+        score(&scenario, String::new(), BTreeMap::new(), &measured, alone)
+    }
+
+    #[test]
+    fn equal_throughput_at_weights_of_1_2_4_5() {
+        let run = run("weights", &[(10.0, 0.0); 4], &[]);
+        assert!((run.share_error - 2.0).abs() < 1e-9);
+        assert!((run.proportionality_variation.unwrap() - 2.0).abs() < 1e-9);
+        assert_eq!(run.fairness_factor, None);
+    }
+
+    #[test]
+    fn a_starved_flow_leaves_no_figure_infinite() {
+        let run = run("hog", &[(0.0, 0.0), (10.0, 0.0)], &[10.0, 10.0]);
+        assert_eq!(run.share_error, 1.0);
+        assert_eq!(run.proportionality_variation, None);
+        assert_eq!(run.flows[0].slowdown, None);
+    }
+
+    #[test]
+    fn the_fairness_factor_compares_each_type_with_its_fair_bandwidth() {
+        let factor = |write, read| {
+            let rates = [(0.0, write), (read, 0.0), (read, 0.0)];
+            run("fua-1w2r", &rates, &[273.0, 1530.0, 1530.0]).fairness_factor
+        };
+        assert_eq!(factor(91.0, 510.0), Some(1.0));
+        assert_eq!(factor(182.0, 255.0), Some(0.25));
+        assert_eq!(factor(45.5, 510.0), Some(0.5));
+    }
+
+    #[test]
+    fn pooled_latency_is_that_of_all_the_samples() {
+        // The samples are 1 and 3 µs, then 5, 7 and 9 µs.
+        let part = |samples: &[u64], mean, stddev| Latency {
+            count: samples.len() as u64,
+            mean,
+            stddev,
+            max: samples[samples.len() - 1],
+            bins: samples.iter().map(|&nanos| (nanos, 1)).collect(),
+        };
+        let first = part(&[1000, 3000], 2000.0, 2e6_f64.sqrt());
+        let second = part(&[5000, 7000, 9000], 7000.0, 2000.0);
+        let all = pool(vec![&first, &second, &Latency::default()]).unwrap();
+        assert_eq!((all.mean, all.p50, all.p99, all.max), (5.0, 5.0, 9.0, 9.0));
+        assert!((all.stddev - 10_f64.sqrt()).abs() < 1e-9);
+    }
+}

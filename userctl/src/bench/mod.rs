@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! `fairio bench`: runs scenarios under several schedulers, and compares the shares.
+
+pub(crate) mod contender;
+pub(crate) mod list;
+mod metrics;
+pub(crate) mod results;
+pub(crate) mod scenario;
+pub(crate) mod table;
+pub(crate) mod testbed;
+
+use std::path::{Path, PathBuf};
+use std::{iter, slice};
+
+use anyhow::{Context, Result};
+
+use self::contender::Contender;
+use self::results::{Device, Results, ScenarioResult};
+use self::scenario::Scenario;
+use self::testbed::Testbed;
+use crate::fio::jobfile::Job;
+use crate::host::device::BlockDevice;
+use crate::host::disk::Disk;
+use crate::host::guard::WritePermit;
+use crate::progress::Progress;
+use crate::{fio, host, interrupt, output};
+
+const EXAMPLES: &str = "\
+Examples:
+  fairio bench nvme0n1
+  fairio bench nvme0n1 hog light -s none,bfq,mqflashfq --output results.json
+  fairio bench nvme0n1 mine.fio -s bfq,bfq:slice_idle=0 --runtime 60 --json";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The block device to measure
+    device: PathBuf,
+
+    /// Built-in scenarios (see 'fairio scenarios') or fio job files
+    #[arg(default_value = "weights", value_name = "SCENARIO")]
+    scenarios: Vec<PathBuf>,
+
+    /// Schedulers or io.cost, each as NAME[:TUNABLE=VALUE]... [default: all that the kernel has]
+    #[arg(short, long, value_delimiter = ',', value_name = "LIST")]
+    schedulers: Vec<Contender>,
+
+    /// Seconds to run before measuring [default: the job file's]
+    #[arg(long, value_name = "SECONDS")]
+    ramp: Option<u32>,
+
+    /// Seconds to measure for [default: the job file's]
+    #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u32).range(1..))]
+    runtime: Option<u32>,
+
+    /// Run each flow alone first, to find its slowdown
+    #[arg(long)]
+    baseline: bool,
+
+    /// Print JSON instead of tables
+    #[arg(long)]
+    json: bool,
+
+    /// Also keep the JSON in a file, which is updated after each run
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// Let a scenario write to this device although it is in use or holds data
+    #[arg(long, value_name = "DEVICE")]
+    overwrite: Option<PathBuf>,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let load = |name: &PathBuf| load_scenario(name, &args);
+    let scenarios: Vec<_> = args.scenarios.iter().map(load).collect::<Result<_>>()?;
+    let device = BlockDevice::find(&args.device)?;
+    host::require_root("switch schedulers and make cgroups")?;
+    let mut results = Results {
+        version: results::VERSION,
+        kernel: host::kernel_release()?,
+        fio: fio::version()?,
+        device: describe(&device)?,
+        scenarios: Vec::new(),
+    };
+    let writes = scenarios
+        .iter()
+        .flat_map(Scenario::jobs)
+        .any(Job::may_write);
+    let permit = writes.then(|| WritePermit::request(&device, args.overwrite.as_deref()));
+    let testbed = Testbed::borrow(device, permit.transpose()?)?;
+    let contenders = try_contenders(&testbed, &args.schedulers)?;
+
+    let plan = scenarios.iter().flat_map(|scenario| {
+        let runs = contenders.len() + baseline_runs(scenario);
+        iter::repeat_n(scenario.duration(), runs)
+    });
+    let mut progress = Progress::new(plan.collect());
+    for (index, scenario) in scenarios.iter().enumerate() {
+        let alone = baseline(&testbed, scenario, &mut progress)?;
+        results.scenarios.push(ScenarioResult {
+            name: scenario.name.clone(),
+            jobs: scenario.jobs().map(Job::to_string).collect(),
+            runs: Vec::new(),
+        });
+        for contender in &contenders {
+            let label = format!("{} under {contender}", scenario.name);
+            let tunables = testbed.install(contender)?;
+            let measured = testbed
+                .run(scenario, &scenario.flows, contender, &progress.step(&label))
+                .context(label)?;
+            let run = metrics::score(scenario, contender.to_string(), tunables, &measured, &alone);
+            results.scenarios[index].runs.push(run);
+            if let Some(path) = &args.output {
+                output::save(path, &output::json(&results)?)?;
+            }
+        }
+        if !args.json {
+            output::print(table::render(&results, &results.scenarios[index]))?;
+        }
+    }
+    if args.json {
+        output::print(output::json(&results)?)?;
+    }
+    Ok(())
+}
+
+fn load_scenario(name: &Path, args: &Args) -> Result<Scenario> {
+    let mut scenario = Scenario::load(name)?;
+    scenario.set_times(args.ramp, args.runtime);
+    scenario.wants_baseline |= args.baseline;
+    if let Some(target) = scenario
+        .jobs()
+        .find_map(|job| job.get(&fio::TARGET_OPTIONS))
+    {
+        let (name, device) = (name.display(), args.device.display());
+        output::warn(format_args!("{name} names {target}; its jobs use {device}"));
+    }
+    Ok(scenario)
+}
+
+fn describe(device: &BlockDevice) -> Result<Device> {
+    let disks = device.disks()?;
+    Ok(Device {
+        name: device.name(),
+        model: disks.iter().find_map(Disk::model),
+        firmware: disks.iter().find_map(Disk::firmware),
+        emulated: disks.iter().any(Disk::is_emulated),
+    })
+}
+
+/// Finds a mistyped name or tunable now, not after the runs before it.
+fn try_contenders(testbed: &Testbed, named: &[Contender]) -> Result<Vec<Contender>> {
+    for contender in named {
+        testbed.install(contender)?;
+    }
+    if !named.is_empty() {
+        return Ok(named.to_vec());
+    }
+    let (present, missing): (Vec<_>, Vec<_>) =
+        Contender::all().partition(|contender| testbed.install(contender).is_ok());
+    interrupt::check()?;
+    if !missing.is_empty() {
+        let names: Vec<_> = missing.iter().map(Contender::to_string).collect();
+        output::note(format_args!("not available here: {}", names.join(", ")));
+    }
+    Ok(present)
+}
+
+/// The first flow that issues the same I/O as flow `index`. One run alone serves both.
+fn first_like(scenario: &Scenario, index: usize) -> usize {
+    let like = |flow: &scenario::Flow| flow.is_like(&scenario.flows[index]);
+    scenario.flows.iter().position(like).unwrap_or(index)
+}
+
+fn baseline_runs(scenario: &Scenario) -> usize {
+    let is_run = |&index: &usize| scenario.wants_baseline && first_like(scenario, index) == index;
+    (0..scenario.flows.len()).filter(is_run).count()
+}
+
+/// Each flow's bytes a second alone under `none`, if the scenario wants that.
+fn baseline(testbed: &Testbed, scenario: &Scenario, progress: &mut Progress) -> Result<Vec<f64>> {
+    let mut alone = Vec::new();
+    if !scenario.wants_baseline {
+        return Ok(alone);
+    }
+    let none = Contender::plain("none");
+    testbed.install(&none)?;
+    for (index, flow) in scenario.flows.iter().enumerate() {
+        if let Some(&known) = alone.get(first_like(scenario, index)) {
+            alone.push(known);
+            continue;
+        }
+        let label = format!("{} of {} alone", flow.cgroup.display(), scenario.name);
+        let measured = testbed
+            .run(
+                scenario,
+                slice::from_ref(flow),
+                &none,
+                &progress.step(&label),
+            )
+            .context(label)?;
+        alone.push(measured.iter().map(metrics::bytes_per_s).sum());
+    }
+    Ok(alone)
+}

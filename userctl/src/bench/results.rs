@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The results of `fairio bench`, as `--json` prints them. Keys may be added, but never changed.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::weight::Weight;
+
+pub(crate) const VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Results {
+    pub(crate) version: u32,
+    pub(crate) kernel: String,
+    pub(crate) fio: String,
+    pub(crate) device: Device,
+    pub(crate) scenarios: Vec<ScenarioResult>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Device {
+    pub(crate) name: String,
+    pub(crate) model: Option<String>,
+    pub(crate) firmware: Option<String>,
+    pub(crate) emulated: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ScenarioResult {
+    pub(crate) name: String,
+    /// The fio jobs, with their global options and the times that were used.
+    pub(crate) jobs: String,
+    pub(crate) runs: Vec<Run>,
+}
+
+/// One scenario under one scheduler.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Run {
+    pub(crate) scheduler: String,
+    pub(crate) tunables: BTreeMap<String, String>,
+    pub(crate) iops: f64,
+    pub(crate) bytes_per_s: f64,
+    /// The worst |share ÷ wanted share − 1|.
+    pub(crate) share_error: f64,
+    pub(crate) proportionality_variation: Option<f64>,
+    pub(crate) fairness_factor: Option<f64>,
+    pub(crate) flows: Vec<FlowResult>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct FlowResult {
+    pub(crate) cgroup: String,
+    pub(crate) weight: Weight,
+    pub(crate) wanted_share: f64,
+    pub(crate) share: f64,
+    pub(crate) iops: f64,
+    pub(crate) bytes_per_s: f64,
+    pub(crate) read_bytes_per_s: f64,
+    pub(crate) write_bytes_per_s: f64,
+    pub(crate) bytes_by_second: Vec<f64>,
+    pub(crate) min_bytes_per_s: Option<f64>,
+    pub(crate) max_bytes_per_s: Option<f64>,
+    /// Throughput without the other flows, under `none`.
+    pub(crate) alone_bytes_per_s: Option<f64>,
+    pub(crate) slowdown: Option<f64>,
+    /// Absent if the flow completed nothing.
+    pub(crate) latency_us: Option<LatencyResult>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct LatencyResult {
+    pub(crate) mean: f64,
+    pub(crate) stddev: f64,
+    pub(crate) max: f64,
+    pub(crate) p50: f64,
+    pub(crate) p99: f64,
+    /// Pairs of a percentage, and the latency that so many of the requests kept within.
+    pub(crate) percentiles: Vec<(f64, f64)>,
+}
+
+impl Device {
+    pub(crate) fn describe(&self) -> String {
+        let emulated = self.emulated.then_some("emulated");
+        let details: Vec<_> = self.model.as_deref().into_iter().chain(emulated).collect();
+        if details.is_empty() {
+            self.name.clone()
+        } else {
+            format!("{} ({})", self.name, details.join(", "))
+        }
+    }
+}

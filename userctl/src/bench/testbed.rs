@@ -1,0 +1,166 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Borrows a device and a corner of the cgroup tree, and gives them back as they were.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use std::{process, thread};
+
+use anyhow::{Context, Result};
+use nix::fcntl::Flock;
+
+use super::contender::Contender;
+use super::scenario::{Flow, Scenario};
+use crate::fio::{self, Measured};
+use crate::host::device::BlockDevice;
+use crate::host::disk::{Disk, SchedulerState};
+use crate::host::guard::WritePermit;
+use crate::host::iocost::{self, IoCostState};
+use crate::host::{cgroup, sysfs};
+use crate::progress::Step;
+use crate::{interrupt, output};
+
+pub(crate) struct Testbed {
+    device: BlockDevice,
+    permit: Option<WritePermit>,
+    loans: Vec<Loan>,
+    root_delegated_io: bool,
+}
+
+struct Loan {
+    disk: Disk,
+    scheduler: SchedulerState,
+    iocost: IoCostState,
+    _lock: Flock<File>,
+}
+
+/// The cgroups of one run.
+struct Cgroups {
+    name: PathBuf,
+}
+
+impl Testbed {
+    pub(crate) fn borrow(device: BlockDevice, permit: Option<WritePermit>) -> Result<Self> {
+        cgroup::require_io_controller()?;
+        interrupt::defer()?;
+        let loan = |disk: Disk| {
+            Ok(Loan {
+                _lock: disk.lock()?,
+                scheduler: disk.save_scheduler()?,
+                iocost: iocost::save(&disk),
+                disk,
+            })
+        };
+        let testbed = Self {
+            loans: device
+                .disks()?
+                .into_iter()
+                .map(loan)
+                .collect::<Result<_>>()?,
+            root_delegated_io: cgroup::delegates_io(Path::new(cgroup::ROOT)),
+            device,
+            permit,
+        };
+        cgroup::delegate_io(Path::new(cgroup::ROOT))?;
+        Ok(testbed)
+    }
+
+    /// Puts every disk under `contender`, and returns the tunables in force.
+    pub(crate) fn install(&self, contender: &Contender) -> Result<BTreeMap<String, String>> {
+        let mut settings = BTreeMap::new();
+        for loan in &self.loans {
+            interrupt::check()?;
+            contender.install(&loan.disk)?;
+            settings = contender.settings(&loan.disk);
+        }
+        Ok(settings)
+    }
+
+    /// Runs `flows` of the scenario together, under the contender that was last installed.
+    pub(super) fn run(
+        &self,
+        scenario: &Scenario,
+        flows: &[Flow],
+        contender: &Contender,
+        step: &Step,
+    ) -> Result<Vec<Measured>> {
+        let cgroups = Cgroups::create(scenario, contender)?;
+        let mut jobs = Vec::new();
+        for flow in flows {
+            for mut job in flow.jobs.iter().cloned() {
+                job.set("cgroup", cgroups.name.join(&flow.cgroup).display());
+                job.set("cgroup_nodelete", 1);
+                jobs.push(job);
+            }
+        }
+        let mut measured = fio::run(&jobs, &self.device, self.permit.as_ref(), step)?.into_iter();
+        let of_flow = |flow: &Flow| measured.by_ref().take(flow.jobs.len()).sum();
+        Ok(flows.iter().map(of_flow).collect())
+    }
+}
+
+impl Drop for Testbed {
+    fn drop(&mut self) {
+        for loan in &self.loans {
+            let scheduler = loan.disk.restore_scheduler(&loan.scheduler);
+            if let Err(error) = scheduler.and(iocost::restore(&loan.disk, &loan.iocost)) {
+                let name = loan.disk.name();
+                output::warn(format_args!("{name} is not as it was: {error:#}"));
+            }
+        }
+        if !self.root_delegated_io {
+            // The kernel refuses if someone else has come to rely on it, and rightly.
+            let _ = sysfs::write(Path::new(cgroup::ROOT).join(cgroup::SUBTREE_CONTROL), "-io");
+        }
+    }
+}
+
+impl Cgroups {
+    fn create(scenario: &Scenario, contender: &Contender) -> Result<Self> {
+        let make = |dir: &Path| {
+            fs::create_dir(dir).with_context(|| format!("cannot make cgroup {}", dir.display()))
+        };
+        let name = PathBuf::from(format!("fairio-bench.{}", process::id()));
+        make(&Path::new(cgroup::ROOT).join(&name))?;
+        let cgroups = Self { name };
+        for (path, &weight) in &scenario.weights {
+            let dir = cgroups.dir().join(path);
+            cgroup::delegate_io(dir.parent().unwrap_or(&dir))?;
+            make(&dir)?;
+            if let Some(file) = contender.weight_file() {
+                let all = scenario.weights.iter();
+                let siblings = all.filter(|(other, _)| other.parent() == path.parent());
+                let heaviest = siblings.fold(weight, |most, (_, &other)| most.max(other));
+                let value = contender.scale(weight, heaviest);
+                sysfs::write(dir.join(file), &value.to_string())?;
+            }
+        }
+        Ok(cgroups)
+    }
+
+    fn dir(&self) -> PathBuf {
+        Path::new(cgroup::ROOT).join(&self.name)
+    }
+
+    fn remove(&self) -> std::io::Result<()> {
+        let dirs = cgroup::subtree(&self.dir());
+        dirs.iter().rev().try_for_each(fs::remove_dir)
+    }
+}
+
+impl Drop for Cgroups {
+    fn drop(&mut self) {
+        // fio's jobs outlive a fio that was killed, and die only once their I/O is done.
+        for _ in 0..300 {
+            if self.remove().is_ok() {
+                return;
+            }
+            let _ = sysfs::write(self.dir().join("cgroup.kill"), "1");
+            thread::sleep(Duration::from_millis(100));
+        }
+        let dir = self.dir();
+        output::warn(format_args!("cannot remove cgroup {}", dir.display()));
+    }
+}

@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Block devices by any of their names, and the disks beneath them.
+//!
+//! Every step follows sysfs. A name such as `nvme0n1p1` is never cut to guess at its disk.
+
+use std::fs;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::{Path, PathBuf};
+
+use anyhow::{bail, ensure, Context, Result};
+use nix::sys::stat::{major, minor};
+
+use super::disk::Disk;
+use super::sysfs;
+
+const CLASS: &str = "/sys/class/block";
+
+/// A disk, a partition, or a device stacked on those.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct BlockDevice {
+    /// The device's folder in sysfs, with no link in the path.
+    dir: PathBuf,
+}
+
+impl BlockDevice {
+    /// Finds a device by its kernel name, its node, or a link to its node.
+    pub(crate) fn find(name: &Path) -> Result<Self> {
+        let is_bare = name.file_name() == Some(name.as_os_str());
+        if let Some(device) = Self::at(&Path::new(CLASS).join(name)).filter(|_| is_bare) {
+            return Ok(device);
+        }
+        let Ok(node) = fs::metadata(name) else {
+            bail!("there is no device {}; lsblk lists them", name.display());
+        };
+        ensure!(
+            node.file_type().is_block_device(),
+            "{} is not a block device; lsblk lists them",
+            name.display()
+        );
+        Self::numbered(node.rdev())
+            .with_context(|| format!("no device answers to {}", name.display()))
+    }
+
+    pub(crate) fn numbered(number: u64) -> Option<Self> {
+        let link = format!("/sys/dev/block/{}:{}", major(number), minor(number));
+        Self::at(Path::new(&link))
+    }
+
+    pub(super) fn at(link: &Path) -> Option<Self> {
+        link.canonicalize().ok().map(|dir| Self { dir })
+    }
+
+    pub(crate) fn name(&self) -> String {
+        let name = self.dir.file_name().unwrap_or_default();
+        name.to_string_lossy().into_owned()
+    }
+
+    pub(crate) fn node(&self) -> PathBuf {
+        // sysfs spells a slash in a device's name as '!'.
+        Path::new("/dev").join(self.name().replace('!', "/"))
+    }
+
+    pub(crate) fn path(&self, attribute: &str) -> PathBuf {
+        self.dir.join(attribute)
+    }
+
+    /// `MAJ:MIN`. The paths of a multipath NVMe namespace are hidden, and have none.
+    pub(crate) fn number(&self) -> Option<String> {
+        sysfs::read(self.path("dev")).ok()
+    }
+
+    pub(crate) fn partitions(&self) -> Vec<String> {
+        let mut names = sysfs::names(&self.dir);
+        names.retain(|name| self.dir.join(name).join("partition").exists());
+        names
+    }
+
+    /// The devices that this one passes its I/O to, unless it has a scheduler itself.
+    fn lower(&self) -> Vec<Self> {
+        if self.path("partition").exists() {
+            return self.dir.parent().and_then(Self::at).into_iter().collect();
+        }
+        if self.path("mq").exists() {
+            return Vec::new();
+        }
+        let linked = |folder| {
+            let folder = self.path(folder);
+            let names = sysfs::names(&folder).into_iter();
+            names.filter_map(move |name| Self::at(&folder.join(name)))
+        };
+        linked("slaves").chain(linked("multipath")).collect()
+    }
+
+    /// This device and all beneath it.
+    pub(crate) fn stack(&self) -> Vec<Self> {
+        let mut stack = vec![self.clone()];
+        stack.extend(self.lower().iter().flat_map(Self::stack));
+        stack.sort();
+        stack.dedup();
+        stack
+    }
+
+    /// The disks whose schedulers see this device's I/O.
+    pub(crate) fn disks(&self) -> Result<Vec<Disk>> {
+        let disks: Vec<_> = self.stack().into_iter().filter_map(Disk::new).collect();
+        ensure!(
+            !disks.is_empty(),
+            "{} takes no I/O scheduler, and lies on no disk that does",
+            self.name()
+        );
+        Ok(disks)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::symlink;
+
+    use super::*;
+
+    #[test]
+    fn a_stack_resolves_to_the_paths_of_a_multipath_namespace() {
+        let sys = tempfile::tempdir().unwrap();
+        let at = |path| sys.path().join(path);
+        for dir in [
+            "dm-0/slaves",
+            "nvme0n1/multipath",
+            "nvme0n1/nvme0n1p1/partition",
+            "nvme0c0n1/mq",
+            "nvme0c1n1/mq",
+        ] {
+            fs::create_dir_all(at(dir)).unwrap();
+        }
+        for (link, target) in [
+            ("dm-0/slaves/nvme0n1p1", "nvme0n1/nvme0n1p1"),
+            ("nvme0n1/multipath/nvme0c0n1", "nvme0c0n1"),
+            ("nvme0n1/multipath/nvme0c1n1", "nvme0c1n1"),
+        ] {
+            symlink(at(target), at(link)).unwrap();
+        }
+        let disks = BlockDevice::at(&at("dm-0")).unwrap().disks().unwrap();
+        let names: Vec<_> = disks.iter().map(Disk::name).collect();
+        assert_eq!(names, ["nvme0c0n1", "nvme0c1n1"]);
+    }
+
+    #[test]
+    fn a_plain_file_is_not_taken_for_the_disk_that_holds_it() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let error = BlockDevice::find(file.path()).unwrap_err();
+        assert!(error.to_string().contains("is not a block device"));
+    }
+}

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The machine that `fairio` runs on: its block devices, schedulers and cgroups.
+
+pub(crate) mod cgroup;
+pub(crate) mod device;
+pub(crate) mod disk;
+pub(crate) mod guard;
+pub(crate) mod iocost;
+pub(crate) mod sysfs;
+
+use anyhow::{ensure, Result};
+
+/// The schedulers that this project builds.
+pub(crate) const OUR_SCHEDULERS: [&str; 4] = ["mqflashfq", "hbfq", "acfq", "tabs"];
+
+/// The running kernel, as `uname -r` has it.
+pub(crate) fn kernel_release() -> Result<String> {
+    sysfs::read("/proc/sys/kernel/osrelease")
+}
+
+pub(crate) fn require_root(purpose: &str) -> Result<()> {
+    ensure!(
+        nix::unistd::geteuid().is_root(),
+        "only root can {purpose}; run the command again with sudo"
+    );
+    Ok(())
+}
