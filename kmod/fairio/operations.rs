@@ -160,8 +160,7 @@ unsafe extern "C" fn depth_updated(queue: *mut request_queue) {
     unsafe { bindings::fairio_helper_set_min_shallow_depth(queue, SHALLOW_DEPTH) };
 }
 
-/// Holds a submitter back while its flow is over its allowance and `hctx` is short of tags.
-/// Returns `false` if it must be held and may not sleep.
+/// Holds a submitter back while its flow is full. Returns `false` if it may not sleep for that.
 ///
 /// # Safety
 ///
@@ -175,12 +174,9 @@ unsafe fn admit<P: Policy>(
     may_sleep: bool,
 ) -> bool {
     let tags = elevator.tags();
-    let closed = || {
-        elevator.flows().exceeds_allowance(flow, tags)
-            // SAFETY: Scheduler tags are replaced only while the queue is frozen.
-            && unsafe { bindings::sbitmap_weight(&raw const (*(*hctx).sched_tags).bitmap_tags.sb) }
-                >= tags / 2
-    };
+    // SAFETY: Scheduler tags are replaced only while the queue is frozen.
+    let taken = || unsafe { bindings::sbitmap_weight(&raw const (*(*hctx).sched_tags).bitmap_tags.sb) };
+    let closed = || elevator.flows().is_full(flow, tags, may_sleep, || taken() >= tags / 2);
     // SAFETY: It can be called in any context.
     if !closed() || kind.shared || unsafe { bindings::fairio_helper_in_reclaim() } {
         return true;

@@ -6,24 +6,26 @@
 //! Requests to flash collide on chips long before all chips are busy, so there it gives little more
 //! than half of the throughput. Hence this experiments, one window at a time:
 //!
-//! ```text
-//! Rest ─► Deeper ─► Recheck ─► Shallower ─► Rest
-//!  ▲    (twice)        │ it gained   ▲   │ it lost nothing
-//!  └───────────────────┘             └───┘
-//! ```
+//! 1. Rest at the current depth.
+//! 2. Try twice as much. If that gains throughput, adopt it and start again.
+//! 3. Try less. While that loses nothing, adopt it and try less again.
 //!
-//! Experiments cost a little throughput or fairness, so rests grow while they find nothing.
+//! A trial is compared with a window at the current depth on either side of it, so that a change in
+//! the load is not taken for its effect. Trials cost a little throughput or fairness, so rests grow
+//! while they find nothing.
+
+use sched_core::Nanos;
 
 use crate::throughput::{Reading, Throughput, Window};
 
 const INITIAL_DEPTH: u32 = 16;
 const MAX_DEPTH: u32 = 1 << 16;
-/// Throughput below this, per mille, ends a rest: the load or the disk has changed.
-const DISTURBED: u64 = 900;
-/// Rests, in windows.
-const SHORTEST_REST: u32 = 4;
-const LONGEST_REST: u32 = 64;
+/// Two windows at one depth that differ by more than this, per mille, saw different loads.
+const DISTURBED: u64 = 100;
+const SHORTEST_REST: Nanos = Nanos::from_millis(125);
+const LONGEST_REST: Nanos = Nanos::from_millis(8_000);
 /// A smaller depth is tried at 1/2 to 1/16 below the current one.
+const COARSEST_STEP: u32 = 1;
 const FINEST_STEP: u32 = 4;
 
 /// The occupancy below which anyone may dispatch, and that at which no one may.
@@ -41,7 +43,7 @@ impl Limits {
         }
     }
 
-    /// For an experiment, where the usual ceiling would blur what is measured.
+    /// For a trial, where the usual ceiling would blur what is measured.
     fn at(depth: u32) -> Self {
         Self {
             floor: depth,
@@ -50,22 +52,26 @@ impl Limits {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Aim {
+    Deeper,
+    Shallower,
+    /// Where the knee would be, going by a shallower trial that fell short.
+    Knee,
+}
+
+#[derive(Clone, Copy)]
+struct Trial {
+    aim: Aim,
+    depth: u32,
+    before: Throughput,
+}
+
 #[derive(Clone, Copy)]
 enum Phase {
-    Rest {
-        windows: u32,
-    },
-    Deeper {
-        before: Throughput,
-    },
-    Recheck {
-        before: Throughput,
-        deeper: Throughput,
-    },
-    Shallower {
-        trial: u32,
-        is_retry: bool,
-    },
+    Rest { since: Nanos },
+    Trying(Trial),
+    Rechecking(Trial, Throughput),
 }
 
 /// The state of the search. Only the timer uses it.
@@ -73,11 +79,9 @@ pub struct DepthSearch {
     depth: u32,
     phase: Phase,
     window: Window,
-    /// The throughput that the last experiments found the disk to have.
+    /// The throughput that the last trials found the disk to have.
     full_rate: u64,
-    /// Per mille.
-    min_gain: u64,
-    rest: u32,
+    rest: Nanos,
     /// The next smaller depth to try is less by 2 to the power of minus this.
     step: u32,
 }
@@ -86,27 +90,31 @@ impl Default for DepthSearch {
     fn default() -> Self {
         Self {
             depth: INITIAL_DEPTH,
-            phase: Phase::Rest { windows: 0 },
+            phase: Phase::Rest { since: Nanos(0) },
             window: Window::default(),
             full_rate: 0,
-            min_gain: 0,
-            rest: 0,
-            step: 1,
+            rest: Nanos(0),
+            step: COARSEST_STEP,
         }
     }
 }
 
-fn per_mille(rate: u64, reference: u64) -> u64 {
-    let scaled = rate.saturating_mul(1_000);
-    scaled.checked_div(reference).unwrap_or(1_000)
+/// How far `rate` is above `reference`, per mille. Zero if it is not.
+fn excess(rate: u64, reference: u64) -> u64 {
+    let scaled = rate.saturating_sub(reference).saturating_mul(1_000);
+    scaled.checked_div(reference).unwrap_or(0)
 }
 
-/// The depth that has `gain` per mille of the throughput at `depth`, if the disk has a sharp knee.
+fn spread(a: u64, b: u64) -> u64 {
+    excess(a.max(b), a.min(b))
+}
+
+/// The depth that has `gain` per mille more throughput than `depth`, if the disk has a sharp knee.
 /// Below one, throughput is proportional to depth.
 fn knee(depth: u32, gain: u64) -> u32 {
-    let scaled = u64::from(depth).saturating_mul(gain.min(2_000));
-    let rounded = (scaled.saturating_add(500) / 1_000) as u32;
-    rounded.max(depth.saturating_add(1)).min(MAX_DEPTH)
+    let extra = u64::from(depth).saturating_mul(gain.min(1_000));
+    let rounded = (extra.saturating_add(500) / 1_000) as u32;
+    depth.saturating_add(rounded.max(1)).min(MAX_DEPTH)
 }
 
 impl DepthSearch {
@@ -114,105 +122,146 @@ impl DepthSearch {
         self.depth
     }
 
+    /// The disk's throughput in cost per 1,024 µs, or zero before it is known.
+    pub(crate) fn full_rate(&self) -> u64 {
+        self.full_rate
+    }
+
     pub(crate) fn limits(&self) -> Limits {
         match self.phase {
-            Phase::Rest { .. } | Phase::Recheck { .. } => Limits::around(self.depth),
-            Phase::Deeper { before } => Limits::at(self.in_use(before).saturating_mul(2)),
-            Phase::Shallower { trial, .. } => Limits::at(trial),
+            Phase::Rest { .. } | Phase::Rechecking(..) => Limits::around(self.depth),
+            Phase::Trying(trial) => Limits::at(trial.depth),
         }
     }
 
     /// Twice the depth must give `min_gain_percent` more throughput to be worth having.
     pub(crate) fn observe(&mut self, reading: Reading, min_gain_percent: u64) {
-        self.min_gain = min_gain_percent.saturating_mul(10);
         let Some(measured) = self.window.observe(reading) else {
             return;
         };
-        self.phase = match self.phase {
-            Phase::Rest { windows } => self.after_rest(windows.saturating_add(1), measured),
-            Phase::Deeper { before } => Phase::Recheck {
-                before,
-                deeper: measured,
-            },
-            Phase::Recheck { before, deeper } => self.judge_deeper(before, deeper, measured),
-            Phase::Shallower { trial, is_retry } => self.judge_shallower(trial, is_retry, measured),
+        let min_gain = min_gain_percent.saturating_mul(10);
+        // Less than it takes to deepen, or the depth would go back and forth.
+        let tolerance = min_gain.saturating_mul(2) / 3;
+        let next = match self.phase {
+            Phase::Rest { since } if !self.has_rested(reading.now.since(since), measured) => return,
+            Phase::Rest { .. } => self.first_trial(measured),
+            Phase::Trying(trial)
+                if trial.aim != Aim::Deeper
+                    && excess(self.full_rate, measured.rate) <= tolerance =>
+            {
+                self.lost_nothing(trial, measured)
+            }
+            Phase::Trying(trial) => {
+                self.phase = Phase::Rechecking(trial, measured);
+                return;
+            }
+            Phase::Rechecking(trial, during) if trial.aim == Aim::Deeper => {
+                self.judge_deeper(trial, during, measured, min_gain)
+            }
+            Phase::Rechecking(trial, during) => {
+                self.judge_shallower(trial, during, measured, tolerance)
+            }
         };
+        self.phase = next.map_or(Phase::Rest { since: reading.now }, Phase::Trying);
     }
 
-    /// Flows that are not ahead go beyond the depth, and a deeper trial must go beyond them.
-    fn in_use(&self, measured: Throughput) -> u32 {
-        self.depth.max(measured.mean_occupancy)
+    fn has_rested(&self, span: Nanos, measured: Throughput) -> bool {
+        let changed = spread(self.full_rate, measured.rate) > DISTURBED;
+        span >= self.rest || (changed && span >= SHORTEST_REST)
     }
 
-    fn after_rest(&mut self, windows: u32, measured: Throughput) -> Phase {
-        let disturbed = per_mille(measured.rate, self.full_rate) < DISTURBED;
-        if windows < self.rest && !(disturbed && windows >= SHORTEST_REST) {
-            Phase::Rest { windows }
-        } else if measured.backlogged_percent >= 10 && self.full_rate > 0 {
-            Phase::Deeper { before: measured }
-        } else {
-            // If hardly anything was held, more room cannot help. And the very first experiment goes
-            // this way because its window is shorter, which matters on a slow disk.
-            self.full_rate = measured.rate;
-            self.try_shallower(measured)
+    fn first_trial(&mut self, before: Throughput) -> Option<Trial> {
+        // If hardly anything was held, more room cannot help. The very first trial goes downwards
+        // too, because such a window is shorter, which matters on a slow disk.
+        if before.backlogged_percent < 10 || self.full_rate == 0 {
+            self.full_rate = before.rate;
+            return self.shallower(before);
         }
+        // Flows that are not ahead go beyond the depth, and the trial must go beyond them.
+        let depth = self.depth.max(before.mean_occupancy).saturating_mul(2);
+        let aim = Aim::Deeper;
+        Some(Trial { aim, depth, before })
     }
 
-    /// The current depth is measured on both sides, so a drift of the load is not taken for a gain.
-    fn judge_deeper(&mut self, before: Throughput, deeper: Throughput, after: Throughput) -> Phase {
-        let gain = per_mille(deeper.capacity, before.capacity.max(after.capacity));
-        if gain < self.min_gain.saturating_add(1_000) {
-            let usual = before.rate.saturating_add(after.rate) / 2;
-            self.full_rate = usual.max(usual.saturating_add(deeper.rate) / 2);
-            return self.try_shallower(after);
+    fn judge_deeper(
+        &mut self,
+        trial: Trial,
+        during: Throughput,
+        after: Throughput,
+        min_gain: u64,
+    ) -> Option<Trial> {
+        let before = trial.before;
+        let gain = excess(during.capacity, before.capacity.max(after.capacity));
+        let noise = spread(before.capacity, after.capacity);
+        if gain >= min_gain.saturating_add(noise) {
+            self.depth = knee(trial.depth / 2, gain);
+            self.rest = Nanos(0);
+            return None;
         }
-        self.depth = knee(self.in_use(before), gain);
-        self.rest = 0;
-        Phase::Rest { windows: 0 }
+        let usual = before.rate.midpoint(after.rate);
+        self.full_rate = usual.max(usual.midpoint(during.rate));
+        if gain >= min_gain {
+            self.rest = Nanos(0);
+            return None;
+        }
+        self.shallower(after)
     }
 
-    fn try_shallower(&mut self, measured: Throughput) -> Phase {
-        let reached = self.depth.min(measured.peak_occupancy);
+    fn shallower(&mut self, before: Throughput) -> Option<Trial> {
+        let reached = self.depth.min(before.peak_occupancy);
+        let aim = Aim::Shallower;
         match reached.saturating_sub((reached >> self.step).max(1)) {
             0 => self.rest_longer(),
-            trial => Phase::Shallower {
-                trial,
-                is_retry: false,
-            },
+            depth => Some(Trial { aim, depth, before }),
         }
     }
 
-    fn judge_shallower(&mut self, trial: u32, is_retry: bool, measured: Throughput) -> Phase {
-        // Less than it takes to deepen, or the depth would go back and forth.
-        let tolerance = self.min_gain.saturating_mul(2) / 3;
-        if per_mille(measured.rate, self.full_rate).saturating_add(tolerance) < 1_000 {
-            let knee = knee(trial, per_mille(self.full_rate, measured.rate));
-            if is_retry || knee >= self.depth {
-                self.step = FINEST_STEP;
-                return self.rest_longer();
-            }
-            return Phase::Shallower {
-                trial: knee,
-                is_retry: true,
-            };
-        }
-        self.step = self.step.saturating_sub(1).max(1);
+    fn lost_nothing(&mut self, trial: Trial, during: Throughput) -> Option<Trial> {
+        self.step = self.step.saturating_sub(1).max(COARSEST_STEP);
         // If the backlog ran out, it was the load that set the rate, and not the disk.
-        if measured.backlogged_percent < 90 {
+        if during.backlogged_percent < 90 {
             return self.rest_longer();
         }
-        self.depth = trial;
-        self.rest = 0;
-        if is_retry {
+        self.depth = trial.depth;
+        self.rest = Nanos(0);
+        if trial.aim == Aim::Knee {
             self.step = FINEST_STEP;
             return self.rest_longer();
         }
-        self.try_shallower(measured)
+        self.shallower(during)
     }
 
-    fn rest_longer(&mut self) -> Phase {
-        let longer = self.rest.saturating_mul(4);
+    fn judge_shallower(
+        &mut self,
+        trial: Trial,
+        during: Throughput,
+        after: Throughput,
+        tolerance: u64,
+    ) -> Option<Trial> {
+        if spread(trial.before.rate, after.rate) > DISTURBED {
+            // Start again. Forgetting the rate makes that go downwards, as this trial did.
+            let fell = after.rate < trial.before.rate;
+            self.full_rate = if fell { 0 } else { after.rate };
+            self.rest = Nanos(0);
+            return self.first_trial(after);
+        }
+        let loss = excess(after.rate, during.rate);
+        if loss <= tolerance / 2 {
+            self.full_rate = after.rate;
+            return self.lost_nothing(trial, during);
+        }
+        let depth = knee(trial.depth, loss);
+        if trial.aim == Aim::Knee || depth >= self.depth {
+            self.step = FINEST_STEP;
+            return self.rest_longer();
+        }
+        let (aim, before) = (Aim::Knee, after);
+        Some(Trial { aim, depth, before })
+    }
+
+    fn rest_longer(&mut self) -> Option<Trial> {
+        let longer = Nanos(self.rest.0.saturating_mul(4));
         self.rest = longer.clamp(SHORTEST_REST, LONGEST_REST);
-        Phase::Rest { windows: 0 }
+        None
     }
 }

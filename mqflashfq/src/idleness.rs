@@ -8,6 +8,10 @@
 
 use sched_core::Nanos;
 
+/// A flow with this promptness has places reserved. From the greatest, it takes two misses to lose it.
+const PROMPT: u8 = 2;
+const MOST_PROMPT: u8 = 3;
+
 #[derive(Default)]
 pub(crate) struct Idleness {
     /// Completions that no arrival has answered yet.
@@ -15,8 +19,8 @@ pub(crate) struct Idleness {
     unanswered_since: Nanos,
     /// How many of them hold a place.
     reserved: u32,
-    /// The last ones were answered in time.
-    prompt: bool,
+    /// Goes up when they are answered in time, and down when they are not.
+    promptness: u8,
     last_completion: Nanos,
 }
 
@@ -29,7 +33,7 @@ impl Idleness {
         }
         self.unanswered = self.unanswered.saturating_add(1);
         self.last_completion = now;
-        let reserves = may_reserve && self.prompt;
+        let reserves = may_reserve && self.promptness >= PROMPT;
         self.reserved = self.reserved.saturating_add(reserves.into());
         reserves
     }
@@ -37,7 +41,9 @@ impl Idleness {
     /// A request arrived. Returns whether it took a reserved place.
     #[inline]
     pub(crate) fn arrive(&mut self) -> bool {
-        self.prompt |= self.unanswered == 1;
+        if self.unanswered == 1 {
+            self.promptness = self.promptness.saturating_add(1).min(MOST_PROMPT);
+        }
         self.unanswered = self.unanswered.saturating_sub(1);
         let was_reserved = self.reserved > 0;
         self.reserved = self.reserved.saturating_sub(1);
@@ -51,7 +57,7 @@ impl Idleness {
             return 0;
         }
         self.unanswered = 0;
-        self.prompt = false;
+        self.promptness = self.promptness.saturating_sub(1);
         core::mem::take(&mut self.reserved)
     }
 

@@ -34,6 +34,7 @@
 mod depth;
 mod directions;
 mod idleness;
+mod lag;
 mod policy;
 mod rounds;
 mod settings;

@@ -12,6 +12,7 @@ use sched_core::{
 use crate::depth::{DepthSearch, Limits};
 use crate::directions::Directions;
 use crate::idleness::Idleness;
+use crate::lag::Lag;
 use crate::rounds::{Rounds, Times};
 use crate::settings::{show_cpu_weights, store_cpu_weight, Settings};
 use crate::throughput::Reading;
@@ -26,6 +27,7 @@ pub struct MqFlashFq {
     depth: Relaxed<u32>,
     floor: Relaxed<u32>,
     ceiling: Relaxed<u32>,
+    idle_timeout: Relaxed<Nanos>,
     timer_ticks: Relaxed<u64>,
     load: Load,
     rounds: Rounds,
@@ -48,10 +50,9 @@ struct Load {
 pub struct FlowState {
     in_flight: u32,
     last_cost: Cost,
-    /// When the flow was last served, or began to wait.
-    unserved_since: Nanos,
     directions: Directions,
     idleness: Idleness,
+    lag: Lag,
 }
 
 /// Who may dispatch. See the table in the crate's documentation.
@@ -109,7 +110,7 @@ impl MqFlashFq {
         state: &mut FlowState,
         now: Nanos,
     ) {
-        let timeout = self.settings.idle_timeout();
+        let timeout = self.idle_timeout.get();
         let freed = state.idleness.expire(timeout, now);
         if freed > 0 {
             self.load.reserved.subtract(freed.into());
@@ -131,14 +132,19 @@ impl MqFlashFq {
         &self,
         host: &H,
         flow: FlowId,
-        state: &FlowState,
+        state: &mut FlowState,
         now: Nanos,
     ) -> VirtualTime {
         let mut time = host.flow(flow).get();
         let round_start = self.rounds.start();
         if !self.rounds.busy.contains(flow) {
             let system_time = self.rounds.sample(now.0, times(host));
-            let system_time = system_time.map_or(round_start, |time| time.earlier(round_start));
+            // The draw may be a flow far behind, or one with a low weight that just jumped ahead.
+            let oldest = round_start.before(self.settings.round(host.flows()), Share::WHOLE);
+            let system_time = system_time
+                .unwrap_or(round_start)
+                .later(oldest)
+                .earlier(round_start);
             // After a long absence virtual time may have wrapped, so that the flow looks ahead.
             let furthest = self.furthest_ahead(host, flow, state);
             time = if furthest.precedes(time) {
@@ -148,13 +154,14 @@ impl MqFlashFq {
             };
             self.rounds.busy.insert(flow);
         }
-        let max_lag = Cost::saturating(self.settings.max_lag.get());
-        let furthest_behind = round_start.before(max_lag, Share::WHOLE);
-        if time.precedes(furthest_behind) {
+        let max_lag = self.settings.max_lag.get();
+        let bounded = state
+            .lag
+            .bound(time, round_start, max_lag, self.depth.get());
+        if bounded != time {
             host.flows().forfeit(flow);
-            return furthest_behind;
         }
-        time
+        bounded
     }
 
     /// A flow is served only short of the horizon, so it is never more than one request past it.
@@ -195,12 +202,7 @@ impl MqFlashFq {
 
     /// Takes a request from `flow`, unless another CPU emptied it first.
     #[inline]
-    fn serve<H: Host<Self>>(
-        &self,
-        host: &H,
-        flow: FlowId,
-        now: Nanos,
-    ) -> Option<Dispatch<H::Request>> {
+    fn serve<H: Host<Self>>(&self, host: &H, flow: FlowId) -> Option<Dispatch<H::Request>> {
         host.lock_flow(flow, |queues, state| {
             let next = state.directions.pop(queues, &self.settings);
             let time = host.flow(flow);
@@ -208,7 +210,6 @@ impl MqFlashFq {
                 time.set(time.get().after(cost, host.flows().share(flow)));
                 state.in_flight = state.in_flight.saturating_add(1);
                 state.last_cost = cost;
-                state.unserved_since = now;
                 self.load.in_flight.add(1);
                 let ticket = Ticket { flow, cost };
                 Dispatch { request, ticket }
@@ -227,12 +228,15 @@ impl MqFlashFq {
         let max_wait = Nanos::from_millis(self.settings.max_wait_ms.get());
         for flow in self.rounds.waiting.iter() {
             host.lock_flow(flow, |queues, state| {
-                let limit = if now.since(state.unserved_since) >= max_wait {
+                let Some(oldest) = queues.peek_oldest() else {
+                    return;
+                };
+                let limit = if now.since(oldest.arrived) >= max_wait {
                     self.rounds.start().before(Cost(1), Share::WHOLE)
                 } else {
                     self.furthest_ahead(host, flow, state)
                 };
-                if !queues.is_empty() && limit.precedes(host.flow(flow).get()) {
+                if limit.precedes(host.flow(flow).get()) {
                     host.flow(flow).set(limit);
                     self.rounds.refile(flow, limit);
                 }
@@ -255,6 +259,8 @@ impl MqFlashFq {
             }
             fixed => (fixed, Limits::around(fixed)),
         };
+        self.idle_timeout
+            .set(self.settings.idle_timeout(search.full_rate()));
         self.depth.set(depth);
         self.floor.set(limits.floor);
         self.ceiling.set(limits.ceiling);
@@ -306,9 +312,10 @@ impl Policy for MqFlashFq {
     type Entry = ();
 
     fn new(disk: Disk) -> Self {
-        let search = DepthSearch::default();
+        let (settings, search) = (Settings::default(), DepthSearch::default());
         Self {
-            settings: Settings::default(),
+            idle_timeout: Relaxed::new(settings.idle_timeout(0)),
+            settings,
             driver_depth: disk.depth.max(1).into(),
             depth: Relaxed::new(search.depth()),
             floor: Relaxed::new(search.limits().floor),
@@ -336,7 +343,6 @@ impl Policy for MqFlashFq {
                 self.check_idleness(host, flow, queues, state, now);
                 let start = self.start_tag(host, flow, state, now);
                 host.flow(flow).set(start);
-                state.unserved_since = now;
                 self.rounds.enter(flow, start);
             }
             queues.push(request);
@@ -372,7 +378,7 @@ impl Policy for MqFlashFq {
     ) -> Option<Dispatch<H::Request>> {
         let dispatch = (0..ATTEMPTS)
             .map_while(|_| self.choose(host, near, now))
-            .find_map(|flow| self.serve(host, flow, now));
+            .find_map(|flow| self.serve(host, flow));
         if dispatch.is_none() && !self.rounds.waiting.is_empty() {
             self.arm_timer(host, now);
         }

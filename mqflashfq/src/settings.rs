@@ -9,15 +9,16 @@ use sched_core::{
     Tunable, Weight,
 };
 
+const MAX_STRETCH: u64 = 8;
+
 pub(crate) struct Settings {
     /// The paper's C: the batch of a flow of average weight.
     pub(crate) base_batch: Tunable,
     /// The paper's Tmout.
     pub(crate) idle_timeout_us: Tunable,
     pub(crate) timer_period_us: Tunable,
-    /// The most service, summed over all flows, that a busy flow can fall behind and make up for.
+    /// The service, summed over all flows, that a flow too slow for its share stays behind by.
     pub(crate) max_lag: Tunable,
-    /// No flow with a request waiting goes unserved for longer, whatever its weight.
     pub(crate) max_wait_ms: Tunable,
     /// The throughput that twice the depth must add. More favours exact shares, and less the total.
     pub(crate) min_gain_percent: Tunable,
@@ -37,7 +38,7 @@ impl Default for Settings {
             idle_timeout_us: Tunable::new(1_000, 0..=100_000),
             timer_period_us: Tunable::new(200, 50..=100_000),
             max_lag: Tunable::new(2 << 20, 0..=Cost::MAX.0.into()),
-            max_wait_ms: Tunable::new(5_000, 100..=60_000),
+            max_wait_ms: Tunable::max_wait_ms(),
             min_gain_percent: Tunable::new(3, 1..=90),
             fixed_depth: Tunable::new(0, 0..=65_536),
             read_weight: Tunable::new(100, 1..=10_000),
@@ -66,9 +67,14 @@ impl Settings {
         Cost::saturating(self.base_batch.get().saturating_mul(active.into()))
     }
 
-    #[inline]
-    pub(crate) fn idle_timeout(&self) -> Nanos {
-        Nanos::from_micros(self.idle_timeout_us.get())
+    /// The idleness timeout for a disk that serves `rate` in 1,024 µs.
+    ///
+    /// The paper's 1 ms is hundreds of requests on its disks. Where it is hardly one, a task that is
+    /// scheduled late would lose its place, so the timeout stretches to a batch, within limits.
+    pub(crate) fn idle_timeout(&self, rate: u64) -> Nanos {
+        let least = self.idle_timeout_us.get();
+        let batch = (self.base_batch.get() << 10).checked_div(rate).unwrap_or(0);
+        Nanos::from_micros(batch.min(least.saturating_mul(MAX_STRETCH)).max(least))
     }
 
     pub(crate) fn show_flow(&self, out: &mut dyn fmt::Write) -> fmt::Result {

@@ -45,6 +45,12 @@ impl Tunable {
         }
     }
 
+    /// The wait after which a request goes whatever its flow's weight. The default is far above any
+    /// fair wait on an SSD, and far below the kernel's limit for a hung task.
+    pub fn max_wait_ms() -> Self {
+        Self::new(10_000, 100..=60_000)
+    }
+
     /// The current value.
     #[inline]
     pub fn get(&self) -> u64 {
@@ -77,7 +83,7 @@ macro_rules! tunable {
 #[macro_export]
 macro_rules! counter {
     ($name:literal, $($field:ident).+) => {
-        $crate::Attribute::<Self> {
+        $crate::Attribute {
             name: $name,
             show: |policy, _, out| write!(out, "{}", policy.$($field).+.get()),
             store: None,

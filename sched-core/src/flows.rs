@@ -14,6 +14,8 @@ use crate::{FlowId, FlowSet, Nanos, Relaxed, Share, Ticket, Weight, MAX_FLOWS};
 const MAX_LEVEL: usize = 32;
 /// Beyond this many, CPUs share flows.
 const MAX_CPU_FLOWS: u32 = 1024;
+/// Enough to merge in, and to last while a submitter is woken.
+const LONG_QUEUE: u32 = 32;
 /// A flow with more than its allowance of tags gets its submitters woken this many at a time.
 const WAKE_BATCH: u32 = 8;
 
@@ -158,14 +160,24 @@ impl<'a> Flows<'a> {
     ///
     /// Half of the `tags` are divided by share. The other half are for requests in flight.
     #[inline]
-    pub fn allowance(self, flow: FlowId, tags: u32) -> u32 {
+    fn allowance(self, flow: FlowId, tags: u32) -> u32 {
         self.share(flow).of(tags / 2).max(1)
     }
 
-    /// Whether the next request of `flow` must stay out if tags are short.
+    /// Whether the next request of `flow` must wait outside the scheduler.
+    ///
+    /// A flow may exceed its allowance while tags are not `short`. If its submitter can sleep it may
+    /// do so only by a little, since a long queue takes long to give its tags back.
     #[inline]
-    pub fn exceeds_allowance(self, flow: FlowId, tags: u32) -> bool {
-        self.queued(flow) >= self.allowance(flow, tags)
+    pub fn is_full(
+        self,
+        flow: FlowId,
+        tags: u32,
+        may_sleep: bool,
+        short: impl FnOnce() -> bool,
+    ) -> bool {
+        let queued = self.queued(flow);
+        queued >= self.allowance(flow, tags) && ((may_sleep && queued >= LONG_QUEUE) || short())
     }
 
     /// How many submitters that are kept out of `flow` to wake after one of its dispatches.

@@ -28,6 +28,7 @@ mod policy;
 mod relaxed;
 mod request;
 mod shares;
+pub mod turns;
 mod units;
 mod weight_setting;
 
@@ -39,5 +40,5 @@ pub use host::{Events, Host};
 pub use policy::{Disk, Dispatch, Origin, Policy, Ticket};
 pub use relaxed::{Relaxed, Word};
 pub use request::{Description, Direction, Kind, Operation, Queue, Queues, Request};
-pub use units::{Cost, Nanos, Share, VirtualTime, Weight};
+pub use units::{Cost, Nanos, Sectors, Share, VirtualTime, Weight};
 pub use weight_setting::{DeviceNumber, WeightSetting};

@@ -2,7 +2,7 @@
 
 //! What a policy knows of a request, and the queues that requests wait in.
 
-use crate::Nanos;
+use crate::{Nanos, Sectors};
 
 /// What a request asks of the disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,6 +77,12 @@ impl Description {
             Operation::Read | Operation::Write => self.bytes,
             Operation::Command => self.bytes.clamp(4 << 10, 128 << 10),
         }
+    }
+
+    /// The size to charge for, in sectors.
+    #[inline]
+    pub fn sectors(&self) -> Sectors {
+        Sectors::covering(self.charged_bytes())
     }
 }
 

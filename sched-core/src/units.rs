@@ -53,6 +53,43 @@ impl Cost {
     }
 }
 
+/// A length in units of 512 bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Sectors(pub u32);
+
+impl Sectors {
+    const BYTES: u32 = 512;
+
+    /// The most that has a [`Cost`] of its own.
+    pub const MAX: Self = Self(Cost::MAX.0 / Self::BYTES);
+
+    /// The sectors that `bytes` take up, and at least one.
+    #[inline]
+    pub fn covering(bytes: u32) -> Self {
+        Self(bytes.div_ceil(Self::BYTES).max(1))
+    }
+
+    /// The sum.
+    #[inline]
+    pub const fn plus(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
+
+    /// The difference, or zero.
+    #[inline]
+    pub const fn minus(self, other: Self) -> Self {
+        Self(self.0.saturating_sub(other.0))
+    }
+}
+
+impl From<Sectors> for Cost {
+    /// Their size in bytes.
+    #[inline]
+    fn from(sectors: Sectors) -> Self {
+        Self::saturating(u64::from(sectors.0).saturating_mul(Sectors::BYTES.into()))
+    }
+}
+
 /// A flow's claim relative to its siblings, in the range of `io.weight`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Weight(pub(crate) u16);
@@ -151,6 +188,18 @@ impl VirtualTime {
     #[inline]
     pub fn before(self, cost: Cost, share: Share) -> Self {
         Self(self.0.wrapping_sub(Self::span(cost, share)))
+    }
+
+    /// Where a flow stands if its share goes from `old` to `new`, and it is to be as much service
+    /// ahead of `clock`, or behind it, as it was.
+    pub(crate) fn repriced(self, clock: Self, old: Share, new: Share) -> Self {
+        let distance = (self.0.wrapping_sub(clock.0) as i64).unsigned_abs();
+        let service = Cost::saturating(scale(distance, 1, Self::span(Cost(1), old)));
+        if self.precedes(clock) {
+            clock.before(service, new)
+        } else {
+            clock.after(service, new)
+        }
     }
 
     /// Whether `self` is strictly behind `other`.

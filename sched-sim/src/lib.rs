@@ -3,14 +3,17 @@
 //! Runs the scheduling policies outside the kernel.
 //!
 //! [`Scheduler`] is a [`sched_core::Host`] on `std`, for simulators and benchmarks. [`Rig`] puts one
-//! between closed-loop tenants and a small model of a disk, in virtual time, for tests.
+//! between closed-loop tenants and a small model of a disk, in virtual time, and [`Stepper`] drives one by
+//! hand. Both are for tests.
 
 #![forbid(unsafe_code)]
 
 mod disk;
 mod rig;
 mod scheduler;
+mod stepper;
 
 pub use disk::DiskModel;
 pub use rig::{Rig, Served, Tenant};
 pub use scheduler::{Job, Scheduler, SettingError};
+pub use stepper::Stepper;

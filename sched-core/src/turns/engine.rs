@@ -1,0 +1,349 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Runs the turns.
+
+use core::ffi::CStr;
+
+use super::{Activity, Discipline, Expiry, Grant, Outcome, Seats};
+use crate::{
+    Attribute, Disk, Dispatch, FlowId, FlowSet, Flows, Host, Nanos, Policy, Relaxed, Request,
+    Sectors, Share, Ticket, Tunable, VirtualTime,
+};
+
+/// With no completion on the disk for this long, a request in flight is not waited for.
+const STALL: Nanos = Nanos::from_millis(100);
+
+/// One flow's state.
+#[derive(Default)]
+pub struct Seat<E> {
+    /// The discipline's part.
+    pub entry: E,
+    start: VirtualTime,
+    /// The share that `start` was reckoned at.
+    share: Share,
+    last_served: Sectors,
+    activity: Activity,
+}
+
+impl<E> Seat<E> {
+    /// The virtual time at which the flow's next turn starts.
+    #[inline]
+    pub fn start(&self) -> VirtualTime {
+        self.start
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Turn {
+    grant: Grant,
+    ends: Nanos,
+    served: Sectors,
+}
+
+enum Step {
+    Serve,
+    WaitUntil(Nanos),
+    Expire(Expiry),
+}
+
+/// The state behind the disk's lock.
+#[derive(Default)]
+pub struct State<L> {
+    line: L,
+    clock: VirtualTime,
+    turn: Option<Turn>,
+    contenders: FlowSet,
+    /// Flows with a request past `max_wait_ms`, which goes out of turn.
+    overdue: FlowSet,
+    queued: u64,
+    last_progress: Nanos,
+}
+
+/// The policy that follows discipline `D`.
+pub struct Turns<D> {
+    /// The discipline, with its tunables.
+    pub discipline: D,
+    /// A request that has waited this long goes out of turn, whatever its flow's weight.
+    pub max_wait_ms: Tunable,
+    /// Turns that ended as [`Expiry::TimedOut`].
+    pub timed_out: Relaxed<u64>,
+    /// Turns that ended as [`Expiry::Idle`].
+    pub idle: Relaxed<u64>,
+    /// Turns that ended as [`Expiry::Exhausted`].
+    pub exhausted: Relaxed<u64>,
+    has_work: Relaxed<bool>,
+}
+
+impl<D: Discipline> Turns<D> {
+    fn enqueue(
+        &self,
+        state: &mut State<D::Line>,
+        seats: &mut Seats<D>,
+        flows: Flows<'_>,
+        flow: FlowId,
+    ) {
+        let (seat, share) = (flow.of_mut(seats), flows.share(flow));
+        if seat.share != share {
+            seat.start = seat.start.repriced(state.clock, seat.share, share);
+            seat.share = share;
+        }
+        self.discipline.enqueue(&mut state.line, seats, flow, share);
+    }
+
+    /// Lines the flows up again after their shares changed, and finds the overdue.
+    fn review<H: Host<Self>>(
+        &self,
+        host: &H,
+        state: &mut State<D::Line>,
+        seats: &mut Seats<D>,
+        now: Nanos,
+    ) {
+        let max_wait = Nanos::from_millis(self.max_wait_ms.get());
+        state.line = D::Line::default();
+        let contenders = core::mem::take(&mut state.contenders);
+        for flow in contenders.iter() {
+            self.enqueue(state, seats, host.flows(), flow);
+            let oldest = host.lock_flow(flow, |queues, ()| queues.peek_oldest());
+            if oldest.is_some_and(|request| now.since(request.arrived) >= max_wait) {
+                state.overdue.insert(flow);
+            }
+        }
+        state.contenders = contenders;
+    }
+
+    fn begin<H: Host<Self>>(
+        &self,
+        host: &H,
+        state: &mut State<D::Line>,
+        seats: &mut Seats<D>,
+        now: Nanos,
+    ) -> Option<Turn> {
+        if host.flows().rebalance(now) {
+            self.review(host, state, seats, now);
+        }
+        let (line, clock) = (&mut state.line, &mut state.clock);
+        let grant = self.discipline.select(line, seats, host.flows(), clock)?;
+        Some(Turn {
+            grant,
+            ends: now.plus(grant.time.max(Nanos(1))),
+            served: Sectors(0),
+        })
+    }
+
+    fn end(
+        &self,
+        state: &mut State<D::Line>,
+        seats: &mut Seats<D>,
+        flows: Flows<'_>,
+        turn: Turn,
+        expiry: Expiry,
+    ) {
+        let Turn { grant, served, .. } = turn;
+        let seat = grant.flow.of_mut(seats);
+        seat.start = seat.start.after(served.into(), seat.share);
+        seat.last_served = served;
+        let outcome = Outcome {
+            expiry,
+            served,
+            contenders: state.contenders.len(),
+        };
+        let (line, clock) = (&mut state.line, &mut state.clock);
+        self.discipline
+            .expire(line, &mut seat.entry, outcome, clock);
+        match expiry {
+            Expiry::TimedOut => self.timed_out.add(1),
+            Expiry::Idle => self.idle.add(1),
+            Expiry::Exhausted => self.exhausted.add(1),
+        }
+        if expiry == Expiry::Idle {
+            state.contenders.remove(grant.flow);
+            flows.forfeit(grant.flow);
+        } else {
+            self.enqueue(state, seats, flows, grant.flow);
+        }
+    }
+
+    /// When a flow with nothing queued counts as idle.
+    #[inline]
+    fn idle_at(&self, state: &State<D::Line>, activity: &Activity) -> Nanos {
+        if !activity.sync {
+            Nanos(0)
+        } else if activity.in_flight > 0 {
+            state.last_progress.plus(STALL)
+        } else {
+            let wait = self.discipline.anticipation(activity);
+            activity.last_completion.plus(wait)
+        }
+    }
+
+    #[inline]
+    fn step(
+        &self,
+        state: &State<D::Line>,
+        turn: &Turn,
+        activity: &Activity,
+        next: Option<Sectors>,
+        now: Nanos,
+    ) -> Step {
+        let begun = turn.served > Sectors(0);
+        let idle_at = self.idle_at(state, activity);
+        match next {
+            Some(_) if !begun => Step::Serve,
+            None if now >= idle_at => Step::Expire(Expiry::Idle),
+            _ if begun && turn.served.plus(next.unwrap_or(Sectors(1))) > turn.grant.budget => {
+                Step::Expire(Expiry::Exhausted)
+            }
+            _ if now >= turn.ends => Step::Expire(Expiry::TimedOut),
+            Some(_) => Step::Serve,
+            None => Step::WaitUntil(idle_at.min(turn.ends)),
+        }
+    }
+
+    /// A turn that begins here serves, waits, or takes its flow out of contention. So this ends.
+    #[inline]
+    fn next<H: Host<Self>>(
+        &self,
+        host: &H,
+        state: &mut State<D::Line>,
+        seats: &mut Seats<D>,
+        now: Nanos,
+    ) -> Option<Dispatch<H::Request>> {
+        while let Some(flow) = state.overdue.next_from(FlowId::ROOT) {
+            state.overdue.remove(flow);
+            if let Some(request) = host.lock_flow(flow, |queues, ()| queues.pop_oldest()) {
+                return Some(Self::send(state, seats, flow, request, true, now));
+            }
+        }
+        while state.queued > 0 {
+            let mut turn = state
+                .turn
+                .take()
+                .or_else(|| self.begin(host, state, seats, now))?;
+            let flow = turn.grant.flow;
+            let (step, request) = host.lock_flow(flow, |queues, ()| {
+                let next = queues.peek_oldest().map(|request| request.sectors());
+                let step = self.step(state, &turn, &flow.of(seats).activity, next, now);
+                let request = matches!(step, Step::Serve).then(|| queues.pop_oldest());
+                (step, request.flatten())
+            });
+            if let Step::Expire(expiry) = step {
+                self.end(state, seats, host.flows(), turn, expiry);
+                continue;
+            }
+            if let Step::WaitUntil(deadline) = step {
+                host.wake_at(deadline);
+            }
+            let dispatch = request.map(|request| {
+                let first = turn.served == Sectors(0);
+                turn.served = turn.served.plus(request.describe().sectors());
+                Self::send(state, seats, flow, request, first, now)
+            });
+            state.turn = Some(turn);
+            return dispatch;
+        }
+        None
+    }
+
+    #[inline]
+    fn send<R: Request>(
+        state: &mut State<D::Line>,
+        seats: &mut Seats<D>,
+        flow: FlowId,
+        request: R,
+        first: bool,
+        now: Nanos,
+    ) -> Dispatch<R> {
+        let description = request.describe();
+        let activity = &mut flow.of_mut(seats).activity;
+        activity.dispatch(description.kind.sync, first, now);
+        state.queued = state.queued.saturating_sub(1);
+        state.last_progress = now;
+        let cost = description.sectors().into();
+        let ticket = Ticket { flow, cost };
+        Dispatch { request, ticket }
+    }
+}
+
+impl<D: Discipline> Policy for Turns<D> {
+    const NAME: &'static CStr = D::NAME;
+    const ATTRIBUTES: &'static [Attribute<Self>] = D::ATTRIBUTES;
+
+    type Flow = ();
+    type FlowState = ();
+    type State = State<D::Line>;
+    type Entry = Seat<D::Entry>;
+
+    fn new(_disk: Disk) -> Self {
+        Self {
+            discipline: D::default(),
+            max_wait_ms: Tunable::max_wait_ms(),
+            timed_out: Relaxed::default(),
+            idle: Relaxed::default(),
+            exhausted: Relaxed::default(),
+            has_work: Relaxed::default(),
+        }
+    }
+
+    #[inline]
+    fn arrive<H: Host<Self>>(&self, host: &H, flow: FlowId, request: H::Request, now: Nanos) {
+        host.lock_disk(|state, seats| {
+            host.lock_flow(flow, |queues, ()| queues.push(request));
+            state.queued = state.queued.saturating_add(1);
+            let seat = flow.of_mut(seats);
+            seat.activity.arrive(now);
+            if state.contenders.insert(flow) {
+                // Absence earns no credit. Nor is a flow ever more than its last turn ahead, though
+                // it may look so once the clock has wrapped.
+                let furthest = state.clock.after(seat.last_served.into(), seat.share);
+                seat.start = seat.start.later(state.clock).earlier(furthest);
+                self.enqueue(state, seats, host.flows(), flow);
+            }
+            self.has_work.set(true);
+        });
+    }
+
+    #[inline]
+    fn has_work<H: Host<Self>>(&self, _host: &H) -> bool {
+        self.has_work.get()
+    }
+
+    #[inline]
+    fn dispatch<H: Host<Self>>(
+        &self,
+        host: &H,
+        _near: FlowId,
+        now: Nanos,
+    ) -> Option<Dispatch<H::Request>> {
+        host.lock_disk(|state, seats| {
+            let dispatch = self.next(host, state, seats, now);
+            self.has_work.set(dispatch.is_some() && state.queued > 0);
+            dispatch
+        })
+    }
+
+    #[inline]
+    fn complete<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool {
+        host.lock_disk(|state, seats| {
+            let activity = &mut ticket.flow.of_mut(seats).activity;
+            activity.complete(now);
+            state.last_progress = now;
+            let has_turn = state
+                .turn
+                .is_some_and(|turn| turn.grant.flow == ticket.flow);
+            if !has_turn || state.queued == 0 || activity.queued > 0 || activity.in_flight > 0 {
+                return false;
+            }
+            let idle_at = self.idle_at(state, activity);
+            if idle_at > now {
+                host.wake_at(idle_at);
+                return false;
+            }
+            self.has_work.set(true);
+            true
+        })
+    }
+
+    fn timer<H: Host<Self>>(&self, host: &H, _now: Nanos) {
+        host.lock_disk(|state, _| self.has_work.set(state.queued > 0));
+    }
+}

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Threads in place of CPUs, for the races that one thread cannot have.
+
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+use sched_core::{Description, Disk, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Weight};
+use sched_sim::{Job, Scheduler};
+
+const THREADS: u32 = 6;
+const REQUESTS: u32 = 20_000;
+
+pub(crate) fn threads_lose_and_repeat_nothing<P: Policy>() {
+    let scheduler = Scheduler::<P, u32>::new(
+        Disk {
+            depth: 4,
+            fua: true,
+        },
+        THREADS,
+    );
+    let add = |weight| {
+        scheduler
+            .flows()
+            .add(FlowId::ROOT, Weight::new(weight).unwrap())
+            .unwrap()
+    };
+    let cgroups = [100, 200, 400, 10_000].map(add);
+    let clock = AtomicU64::new(0);
+    let now = || Nanos(clock.fetch_add(2_000, SeqCst));
+    let drain = |near, seen: &mut Vec<u32>| {
+        while let Some(dispatch) = scheduler.dispatch(near, now()) {
+            seen.push(dispatch.request.payload);
+            scheduler.complete(dispatch.ticket, now());
+        }
+    };
+    let work = |cpu: u32| {
+        let mut seen = Vec::new();
+        for payload in cpu * REQUESTS..(cpu + 1) * REQUESTS {
+            let fua = payload % 3 == 0;
+            let kind = Kind::new(if fua {
+                Operation::Write
+            } else {
+                Operation::Read
+            });
+            let description = Description {
+                kind: Kind { fua, ..kind },
+                bytes: 4096,
+                arrived: now(),
+            };
+            let cgroup = cgroups[(payload / 5 + cpu) as usize % cgroups.len()];
+            scheduler.submit(
+                cgroup,
+                cpu,
+                Job {
+                    description,
+                    payload,
+                },
+            );
+            scheduler.run_timer(now());
+            drain(cgroup, &mut seen);
+        }
+        seen
+    };
+    let mut seen: Vec<u32> = std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..THREADS)
+            .map(|cpu| scope.spawn(move || work(cpu)))
+            .collect();
+        threads
+            .into_iter()
+            .flat_map(|thread| thread.join().unwrap())
+            .collect()
+    });
+
+    while seen.len() < (THREADS * REQUESTS) as usize {
+        let deadline = scheduler.deadline().expect("a request is stranded");
+        clock.fetch_max(deadline.0, SeqCst);
+        if scheduler.run_timer(now()) {
+            drain(FlowId::ROOT, &mut seen);
+        }
+    }
+    seen.sort_unstable();
+    assert!(seen.into_iter().eq(0..THREADS * REQUESTS));
+}
