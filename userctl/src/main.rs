@@ -2,16 +2,23 @@
 
 //! The `fairio` command.
 
+mod attach;
 mod bench;
+mod calibrate;
+mod doctor;
 mod fio;
 mod host;
 mod interrupt;
 mod output;
 mod progress;
+mod report;
+mod status;
+mod stored;
 mod text;
 mod weight;
 
 use std::io;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -27,26 +34,57 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Check that this machine can build and use the schedulers
+    Doctor(doctor::Args),
+    /// Put disks under one of fairio's schedulers
+    Attach(attach::Args),
+    /// Give disks back to the scheduler that they had
+    Detach(attach::detach::Args),
+    /// Show or set a cgroup's weight
+    Weight(weight::command::Args),
+    /// Keep copying io.weight and io.bfq.weight into io.fair.weight
+    Follow(weight::follow::Args),
+    /// Show the disks, the cgroups, and where each weight came from
+    Status(status::Args),
+    /// Watch each busy cgroup's wanted and measured share
+    Top(status::top::Args),
+    /// Measure what requests of each direction and size cost on a disk
+    Calibrate(calibrate::Args),
     /// Measure how schedulers share a disk between weighted cgroups
     Bench(bench::Args),
     /// List the scenarios built into bench, or print one
     Scenarios(bench::list::Args),
+    /// Draw results as one HTML page
+    Report(report::Args),
     /// Print a shell's completion script
     Completions {
         /// The shell to complete for
         shell: clap_complete::Shell,
     },
+    /// Write the manual pages, for a package
+    #[command(hide = true)]
+    Manual { dir: PathBuf },
 }
 
 fn run(command: Command) -> Result<()> {
     match command {
+        Command::Doctor(args) => doctor::run(args),
+        Command::Attach(args) => attach::run(args),
+        Command::Detach(args) => attach::detach::run(args),
+        Command::Weight(args) => weight::command::run(args),
+        Command::Follow(args) => weight::follow::run(args),
+        Command::Status(args) => status::run(args),
+        Command::Top(args) => status::top::run(args),
+        Command::Calibrate(args) => calibrate::run(args),
         Command::Bench(args) => bench::run(args),
         Command::Scenarios(args) => bench::list::run(args),
+        Command::Report(args) => report::run(args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "fairio", &mut script);
             output::print(String::from_utf8(script)?)
         }
+        Command::Manual { dir } => Ok(clap_mangen::generate_to(Cli::command(), dir)?),
     }
 }
 

@@ -8,6 +8,7 @@ use std::str::FromStr;
 
 use anyhow::{ensure, Context, Error, Result};
 
+use crate::calibrate::profile::Profile;
 use crate::host::disk::Disk;
 use crate::host::{cgroup, iocost, OUR_SCHEDULERS};
 use crate::weight::Weight;
@@ -33,6 +34,17 @@ impl Contender {
     pub(super) fn all() -> impl Iterator<Item = Self> {
         let peers = ["none", "mq-deadline", "kyber", "bfq", IO_COST];
         peers.into_iter().chain(OUR_SCHEDULERS).map(Self::plain)
+    }
+
+    /// Adds the tunables of a profile, where the user has not set them.
+    pub(super) fn calibrated(&self, profile: Option<&Profile>) -> Self {
+        let from_profile = profile
+            .iter()
+            .flat_map(|profile| profile.tunables(&self.name));
+        Self {
+            name: self.name.clone(),
+            tunables: from_profile.chain(self.tunables.clone()).collect(),
+        }
     }
 
     /// Puts `disk` under this contender alone, in a fresh state.

@@ -4,8 +4,11 @@
 
 use std::collections::BTreeMap;
 
+use sched_core::CostTable;
+
 use super::results::{FlowResult, LatencyResult, Run};
 use super::scenario::Scenario;
+use crate::calibrate::profile::Costs;
 use crate::fio::report::{Latency, Transfer};
 use crate::fio::Measured;
 
@@ -22,8 +25,10 @@ pub(super) fn score(
     tunables: BTreeMap<String, String>,
     measured: &[Measured],
     alone: &[f64],
+    costs: Option<&Costs>,
 ) -> Run {
-    let total: f64 = measured.iter().map(bytes_per_s).sum();
+    let service = |flow| costs.map_or(bytes_per_s(flow), |costs| cost_per_s(flow, costs));
+    let total: f64 = measured.iter().map(service).sum();
     let flows = scenario.flows.iter().zip(measured).enumerate();
     let flows: Vec<_> = flows
         .map(|(index, (flow, measured))| {
@@ -33,7 +38,7 @@ pub(super) fn score(
                 cgroup: flow.cgroup.display().to_string(),
                 weight: scenario.weights[&flow.cgroup],
                 wanted_share: scenario.wanted_share(flow),
-                share: ratio(bytes_per_s(measured), total).unwrap_or(0.0),
+                share: ratio(service(measured), total).unwrap_or(0.0),
                 iops: transfers(measured).map(|transfer| transfer.iops).sum(),
                 bytes_per_s: bytes_per_s(measured),
                 read_bytes_per_s: rate(&measured.reads),
@@ -52,7 +57,7 @@ pub(super) fn score(
         scheduler,
         tunables,
         iops: flows.iter().map(|flow| flow.iops).sum(),
-        bytes_per_s: total,
+        bytes_per_s: measured.iter().map(bytes_per_s).sum(),
         share_error: flows.iter().map(error).fold(0.0, f64::max),
         proportionality_variation: proportionality_variation(&flows),
         fairness_factor: fairness_factor(&flows),
@@ -62,6 +67,16 @@ pub(super) fn score(
 
 pub(super) fn bytes_per_s(measured: &Measured) -> f64 {
     rate(&measured.reads) + rate(&measured.writes)
+}
+
+/// Exact for a job with one size of request. Otherwise its mean size stands for all.
+fn cost_per_s(measured: &Measured, costs: &Costs) -> f64 {
+    let reads = measured.reads.iter().map(|reads| (reads, &costs.read));
+    let writes = measured.writes.iter().map(|writes| (writes, &costs.write));
+    let cost = |(transfer, table): (&Transfer, &CostTable)| {
+        transfer.iops * f64::from(table.cost(transfer.mean_bytes().round() as u32).0)
+    };
+    reads.chain(writes).map(cost).sum()
 }
 
 fn rate(transfers: &[Transfer]) -> f64 {
@@ -176,7 +191,14 @@ mod tests {
         });
         let scenario = Scenario::load(Path::new(name)).unwrap();
         let measured: Vec<_> = measured.collect();
-        score(&scenario, String::new(), BTreeMap::new(), &measured, alone)
+        score(
+            &scenario,
+            String::new(),
+            BTreeMap::new(),
+            &measured,
+            alone,
+            None,
+        )
     }
 
     #[test]

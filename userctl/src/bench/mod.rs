@@ -19,11 +19,12 @@ use self::contender::Contender;
 use self::results::{Device, Results, ScenarioResult};
 use self::scenario::Scenario;
 use self::testbed::Testbed;
+use crate::calibrate::profile::Profile;
 use crate::fio::jobfile::Job;
 use crate::host::device::BlockDevice;
 use crate::host::disk::Disk;
 use crate::host::guard::WritePermit;
-use crate::progress::Progress;
+use crate::progress::{Progress, Step};
 use crate::{fio, host, interrupt, output};
 
 const EXAMPLES: &str = "\
@@ -58,6 +59,10 @@ pub(crate) struct Args {
     #[arg(long)]
     baseline: bool,
 
+    /// Give the schedulers this profile from 'fairio calibrate', and count shares in its costs
+    #[arg(long, value_name = "FILE")]
+    profile: Option<PathBuf>,
+
     /// Print JSON instead of tables
     #[arg(long)]
     json: bool,
@@ -74,6 +79,8 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> Result<()> {
     let load = |name: &PathBuf| load_scenario(name, &args);
     let scenarios: Vec<_> = args.scenarios.iter().map(load).collect::<Result<_>>()?;
+    let profile = args.profile.as_deref().map(Profile::read).transpose()?;
+    let costs = profile.as_ref().map(Profile::costs).transpose()?;
     let device = BlockDevice::find(&args.device)?;
     host::require_root("switch schedulers and make cgroups")?;
     let mut results = Results {
@@ -81,6 +88,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         kernel: host::kernel_release()?,
         fio: fio::version()?,
         device: describe(&device)?,
+        profile: profile.clone(),
         scenarios: Vec::new(),
     };
     let writes = scenarios
@@ -105,11 +113,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
         });
         for contender in &contenders {
             let label = format!("{} under {contender}", scenario.name);
-            let tunables = testbed.install(contender)?;
+            let tunables = testbed.install(&contender.calibrated(profile.as_ref()))?;
             let measured = testbed
                 .run(scenario, &scenario.flows, contender, &progress.step(&label))
                 .context(label)?;
-            let run = metrics::score(scenario, contender.to_string(), tunables, &measured, &alone);
+            let name = contender.to_string();
+            let run = metrics::score(scenario, name, tunables, &measured, &alone, costs.as_ref());
             results.scenarios[index].runs.push(run);
             if let Some(path) = &args.output {
                 output::save(path, &output::json(&results)?)?;
@@ -123,6 +132,18 @@ pub(crate) fn run(args: Args) -> Result<()> {
         output::print(output::json(&results)?)?;
     }
     Ok(())
+}
+
+/// Each flow's bytes a second, when they all run under `contender`.
+pub(crate) fn rates(
+    testbed: &Testbed,
+    scenario: &Scenario,
+    contender: &Contender,
+    step: &Step,
+) -> Result<Vec<f64>> {
+    testbed.install(contender)?;
+    let measured = testbed.run(scenario, &scenario.flows, contender, step)?;
+    Ok(measured.iter().map(metrics::bytes_per_s).collect())
 }
 
 fn load_scenario(name: &Path, args: &Args) -> Result<Scenario> {

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::calibrate::profile::Profile;
 use crate::weight::Weight;
 
 pub(crate) const VERSION: u32 = 1;
@@ -16,6 +17,8 @@ pub(crate) struct Results {
     pub(crate) kernel: String,
     pub(crate) fio: String,
     pub(crate) device: Device,
+    /// With one, shares are of its costs. Without, they are of bytes.
+    pub(crate) profile: Option<Profile>,
     pub(crate) scenarios: Vec<ScenarioResult>,
 }
 

@@ -23,7 +23,10 @@ pub(crate) fn figure(value: Option<f64>) -> String {
 
 pub(super) fn render(results: &Results, scenario: &ScenarioResult) -> String {
     let device = results.device.describe();
-    let title = format!("{} on {device}, Linux {}", scenario.name, results.kernel);
+    let mut title = format!("{} on {device}, Linux {}", scenario.name, results.kernel);
+    if results.profile.is_some() {
+        title += "; shares are of calibrated cost";
+    }
     let flows = columns(2, &flow_rows(scenario));
     let runs = columns(1, &run_rows(scenario));
     format!("{}\n\n{flows}\n{runs}\n", printable(&title))

@@ -50,7 +50,11 @@ impl Transfer {
     /// fio's own figure also counts what was queued when the ramp ended, which flatters a deep
     /// queue. Its IOPS do not, so this is IOPS times the mean size.
     pub(crate) fn bytes_per_s(&self) -> f64 {
-        self.iops * self.io_bytes / self.latency_ns.count.max(1) as f64
+        self.iops * self.mean_bytes()
+    }
+
+    pub(crate) fn mean_bytes(&self) -> f64 {
+        self.io_bytes / self.latency_ns.count.max(1) as f64
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{ensure, Result};
+use anyhow::{ensure, Context, Result};
 
 use super::sysfs;
 
@@ -15,6 +15,7 @@ pub(crate) const ROOT: &str = "/sys/fs/cgroup";
 pub(crate) const SUBTREE_CONTROL: &str = "cgroup.subtree_control";
 
 pub(crate) const FAIR_WEIGHT: &str = "io.fair.weight";
+pub(crate) const FAIR_STAT: &str = "io.fair.stat";
 pub(crate) const BFQ_WEIGHT: &str = "io.bfq.weight";
 pub(crate) const IO_WEIGHT: &str = "io.weight";
 
@@ -34,6 +35,21 @@ pub(crate) fn require_io_controller() -> Result<()> {
          off the kernel's command line"
     );
     Ok(())
+}
+
+/// Finds a cgroup by its path, with or without the mount point.
+pub(crate) fn find(name: &Path) -> Result<PathBuf> {
+    let relative = name.strip_prefix(ROOT).or(name.strip_prefix("/"));
+    let dir = Path::new(ROOT)
+        .join(relative.unwrap_or(name))
+        .canonicalize();
+    let dir = dir.ok().filter(|dir| dir.starts_with(ROOT) && dir.is_dir());
+    dir.with_context(|| format!("there is no cgroup {} under {ROOT}", name.display()))
+}
+
+/// The path of the cgroup at `dir`, as /proc/PID/cgroup has it.
+pub(crate) fn name(dir: &Path) -> String {
+    format!("/{}", dir.strip_prefix(ROOT).unwrap_or(dir).display())
 }
 
 /// Whether the children of the cgroup at `dir` have the io controller.

@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 
 use anyhow::{anyhow, ensure, Context, Result};
 use nix::fcntl::{Flock, FlockArg};
@@ -29,6 +30,25 @@ pub(crate) struct SchedulerState {
 impl Disk {
     pub(super) fn new(device: BlockDevice) -> Option<Self> {
         device.path("mq").exists().then_some(Self(device))
+    }
+
+    pub(crate) fn all() -> Vec<Self> {
+        let names = sysfs::names("/sys/block").into_iter();
+        let devices = names.filter_map(|name| BlockDevice::at(&Path::new("/sys/block").join(name)));
+        devices.filter_map(Self::new).collect()
+    }
+
+    /// A name that outlasts a restart, where the disk has one, and else its kernel name.
+    pub(crate) fn id(&self) -> String {
+        let files = ["wwid", "device/wwid", "serial"].into_iter();
+        let mut ids = files.filter_map(|file| sysfs::read(self.0.path(file)).ok());
+        ids.find(|id| !id.is_empty()).unwrap_or_else(|| self.name())
+    }
+
+    /// Whether one of this project's schedulers is in charge.
+    pub(crate) fn is_ours(&self) -> bool {
+        let scheduler = self.scheduler();
+        scheduler.is_ok_and(|name| OUR_SCHEDULERS.contains(&name.as_str()))
     }
 
     pub(crate) fn device(&self) -> &BlockDevice {
@@ -73,7 +93,7 @@ impl Disk {
                 return Err(error);
             }
             let advice = if OUR_SCHEDULERS.contains(&name) {
-                format!("load {name}.ko first")
+                format!("load {name}.ko, or run 'fairio doctor'")
             } else {
                 format!("it has {choices}")
             };

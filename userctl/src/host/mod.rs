@@ -7,12 +7,18 @@ pub(crate) mod device;
 pub(crate) mod disk;
 pub(crate) mod guard;
 pub(crate) mod iocost;
+pub(crate) mod module;
+pub(crate) mod mount;
 pub(crate) mod sysfs;
 
 use anyhow::{ensure, Result};
 
 /// The schedulers that this project builds.
 pub(crate) const OUR_SCHEDULERS: [&str; 4] = ["mqflashfq", "hbfq", "acfq", "tabs"];
+
+/// State that lasts until the machine restarts.
+pub(crate) const RUN_DIR: &str = "/run/fairio";
+pub(crate) const CONFIG_DIR: &str = "/etc/fairio";
 
 /// The running kernel, as `uname -r` has it.
 pub(crate) fn kernel_release() -> Result<String> {

@@ -2,6 +2,13 @@
 
 //! A cgroup's claim on a disk, relative to its siblings.
 
+pub(crate) mod command;
+mod file;
+pub(crate) mod follow;
+mod owner;
+pub(crate) mod rule;
+pub(crate) mod sync;
+
 use std::fmt;
 use std::str::FromStr;
 
@@ -14,6 +21,10 @@ pub(crate) struct Weight(u32);
 
 impl Weight {
     const MAX: u32 = 10_000;
+
+    fn clamped(value: u32) -> Self {
+        Self(value.clamp(1, Self::MAX))
+    }
 
     pub(crate) fn get(self) -> u32 {
         self.0

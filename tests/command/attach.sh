@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck shell=bash
+# fairio attach, detach and doctor.
+
+test_attach_finds_the_disk_under_a_mount_point_and_detach_undoes_it() {
+    wipe
+    partition
+    mkfs.ext4 -q "/dev/${NVME}p1" 16M
+    mount "/dev/${NVME}p1" /mnt
+    ln -s "/dev/${NVME}p1" by-id
+    echo kyber >"/sys/block/$NVME/queue/scheduler"
+    for target in /mnt by-id "${NVME}p1"; do
+        same "$NVME: load mqflashfq.ko
+$NVME: switch from kyber to mqflashfq" "$(fairio attach --dry-run "$target")"
+    done
+    same kyber "$(scheduler_of "$NVME")"
+    fairio attach /mnt
+    fairio attach /mnt
+    same mqflashfq "$(scheduler_of "$NVME")"
+    fairio detach /mnt
+    same kyber "$(scheduler_of "$NVME")"
+    refuses 'is on proc, which names no block device' fairio attach /proc
+}
+
+test_attach_restores_only_what_was_persisted() {
+    fairio attach "$NVME" --persist
+    fairio detach --all --keep-persisted
+    same none "$(scheduler_of "$NVME")"
+    fairio attach --restore "$NVME" "$NULL"
+    same 'mqflashfq none' "$(scheduler_of "$NVME") $(scheduler_of "$NULL")"
+    fairio detach "$NVME"
+    same '' "$(fairio attach --restore "$NVME")"
+}
+
+test_attach_changes_nothing_when_it_fails() {
+    refuses 'It is not built for this kernel' fairio attach "$NVME" -s tabs
+    # The last step fails, after both disks have been switched.
+    mkdir /etc/fairio
+    mount -t tmpfs -o ro none /etc/fairio
+    refuses 'cannot write /etc/fairio/disks.toml' fairio attach "$NVME" "$NULL" --persist
+    umount /etc/fairio
+    same 'none none' "$(scheduler_of "$NVME") $(scheduler_of "$NULL")"
+    echo 'version = 2' >/etc/fairio/disks.toml
+    refuses 'upgrade fairio' fairio attach "$NVME"
+}
+
+test_attach_and_doctor_name_a_competing_controller() {
+    local number
+    number=$(cat "/sys/block/$NULL/dev")
+    echo "$number enable=1" >"$CGROUP/io.cost.qos"
+    contains "$(fairio attach "$NULL" 2>&1)" "io.cost throttles $NULL"
+    fairio doctor --json >doctor.json
+    echo "$number enable=0" >"$CGROUP/io.cost.qos"
+    holds doctor.json '.checks | any(.verdict == "warning" and (.detail | contains("enable=0")))'
+}

@@ -1,0 +1,222 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! `fairio attach`: puts disks under one of our schedulers, all of them or none.
+
+pub(crate) mod choices;
+pub(crate) mod detach;
+pub(crate) mod limits;
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use anyhow::{ensure, Result};
+use clap::builder::PossibleValuesParser;
+
+use self::choices::Choices;
+use crate::calibrate::profile::Profile;
+use crate::host::disk::Disk;
+use crate::host::{self, cgroup, module, mount, OUR_SCHEDULERS};
+use crate::weight::follow;
+use crate::{interrupt, output};
+
+const UDEV_RULE: &str = "99-fairio.rules";
+const EXAMPLES: &str = "\
+Examples:
+  fairio attach nvme0n1 --persist
+  fairio attach /var/lib/docker --scheduler hbfq --dry-run";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// Disks, partitions, links to them, mount points, or dm, md or multipath devices
+    #[arg(required = true, value_name = "TARGET")]
+    targets: Vec<PathBuf>,
+
+    /// The scheduler to use
+    #[arg(short, long, default_value = OUR_SCHEDULERS[0])]
+    #[arg(value_parser = PossibleValuesParser::new(OUR_SCHEDULERS))]
+    scheduler: String,
+
+    /// Attach these disks again whenever they appear, as after a restart
+    #[arg(long)]
+    persist: bool,
+
+    /// Attach only the disks that were persisted, as they were. udev runs this
+    #[arg(long, conflicts_with_all = ["scheduler", "persist"])]
+    restore: bool,
+
+    /// Show the steps, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+}
+
+/// What is to be done to one disk.
+struct Plan {
+    disk: Disk,
+    from: String,
+    to: String,
+    profile: Option<(PathBuf, Profile)>,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let _lock = lock_unless(args.dry_run)?;
+    let mut persisted = Choices::persisted()?;
+    let plans = plan(&args, &persisted)?;
+    let mut steps: Vec<_> = plans.iter().flat_map(Plan::steps).collect();
+    for plan in &plans {
+        let name = plan.disk.name();
+        match persisted.get(&plan.disk) {
+            _ if args.persist => {
+                persisted.set(&plan.disk, &plan.to);
+                steps.push(format!("{name}: keep in {}", persisted.path().display()));
+            }
+            Some(kept) if kept != plan.to => output::warn(format_args!(
+                "{name} is persisted with {kept}, and will go back to it; add --persist"
+            )),
+            _ => {}
+        }
+    }
+    if !args.dry_run {
+        carry_out(&plans, &persisted)?;
+    }
+    if !args.restore {
+        warn_of_limits(&plans, args.persist);
+    }
+    print_steps(&steps, args.dry_run)
+}
+
+fn lock_unless(dry_run: bool) -> Result<Option<impl Sized>> {
+    if dry_run {
+        return Ok(None);
+    }
+    host::require_root("change a disk's scheduler")?;
+    Choices::lock().map(Some)
+}
+
+fn print_steps(steps: &[String], dry_run: bool) -> Result<()> {
+    if dry_run {
+        output::note("A dry run; these steps were not taken:");
+    }
+    steps
+        .iter()
+        .try_for_each(|step| output::print(format_args!("{step}\n")))
+}
+
+fn disks_of(targets: &[PathBuf]) -> Result<BTreeSet<Disk>> {
+    let mut disks = BTreeSet::new();
+    for target in targets {
+        for device in mount::devices_of(target)? {
+            disks.extend(device.disks()?);
+        }
+    }
+    Ok(disks)
+}
+
+fn plan(args: &Args, persisted: &Choices) -> Result<Vec<Plan>> {
+    cgroup::require_io_controller()?;
+    let disks = match disks_of(&args.targets) {
+        // udev offers every disk, those without a scheduler too.
+        Err(_) if args.restore => BTreeSet::new(),
+        disks => disks?,
+    };
+    let mut plans = Vec::new();
+    for disk in disks {
+        let from = disk.scheduler()?;
+        let to = match persisted.get(&disk) {
+            _ if !args.restore => args.scheduler.clone(),
+            Some(kept) if kept != from => kept.to_owned(),
+            _ => continue,
+        };
+        ensure!(
+            OUR_SCHEDULERS.contains(&to.as_str()),
+            "{} names '{to}', which is not one of {}",
+            persisted.path().display(),
+            OUR_SCHEDULERS.join(", ")
+        );
+        let profile = Profile::of(&disk)?.filter(|(_, profile)| !profile.tunables(&to).is_empty());
+        plans.push(Plan {
+            disk,
+            from,
+            to,
+            profile,
+        });
+    }
+    Ok(plans)
+}
+
+impl Plan {
+    fn steps(&self) -> Vec<String> {
+        let Self { from, to, .. } = self;
+        let load = (!module::is_loaded(to)).then(|| format!("load {to}.ko"));
+        let switch = match from == to {
+            true => format!("stay on {to}"),
+            false => format!("switch from {from} to {to}"),
+        };
+        let profile = self.profile.iter();
+        let calibrate = profile.map(|(path, _)| format!("load {}", path.display()));
+        let steps = load.into_iter().chain([switch]).chain(calibrate);
+        steps
+            .map(|step| format!("{}: {step}", self.disk.name()))
+            .collect()
+    }
+
+    fn switch(&self) -> Result<()> {
+        self.disk.set_scheduler(&self.to)?;
+        if let Some((_, profile)) = &self.profile {
+            for (name, value) in profile.tunables(&self.to) {
+                self.disk.set_tunable(&name, &value)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn carry_out(plans: &[Plan], persisted: &Choices) -> Result<()> {
+    interrupt::defer()?;
+    let mut replaced = Choices::replaced()?;
+    let mut saved = Vec::new();
+    for plan in plans {
+        saved.push((plan.disk.lock()?, plan.disk.save_scheduler()?));
+        module::load(&plan.to)?;
+        if !plan.disk.is_ours() {
+            replaced.set(&plan.disk, &plan.from);
+        }
+    }
+    let outcome = plans
+        .iter()
+        .try_for_each(Plan::switch)
+        .and_then(|()| interrupt::check())
+        .and_then(|()| replaced.save())
+        .and_then(|()| persisted.save());
+    if outcome.is_err() {
+        for (plan, (_, state)) in plans.iter().zip(&saved) {
+            if let Err(error) = plan.disk.restore_scheduler(state) {
+                let name = plan.disk.name();
+                output::warn(format_args!("{name} is not as it was: {error:#}"));
+            }
+        }
+    }
+    outcome
+}
+
+fn warn_of_limits(plans: &[Plan], persist: bool) {
+    let limits: BTreeSet<_> = plans
+        .iter()
+        .flat_map(|plan| limits::of(&plan.disk))
+        .collect();
+    limits
+        .iter()
+        .for_each(|limit| output::warn(output::printable(limit)));
+    if !follow::is_running() {
+        output::warn(
+            "io.weight and io.bfq.weight have no effect until 'systemctl start fairio', or \
+             'fairio follow', runs",
+        );
+    }
+    let has_rule = |dir| Path::new(dir).join("udev/rules.d").join(UDEV_RULE).exists();
+    if persist && !["/usr/lib", "/etc"].into_iter().any(has_rule) {
+        output::warn(format_args!(
+            "--persist has no effect without udev's {UDEV_RULE}; install the fairio package"
+        ));
+    }
+}

@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! `fairio calibrate`: measures what requests of each direction and size cost on a disk.
+
+mod method;
+pub(crate) mod profile;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{bail, ensure, Context, Result};
+use serde::{Deserialize, Serialize};
+
+use self::method::{Throughput, Trial};
+use self::profile::Profile;
+use crate::bench::contender::Contender;
+use crate::bench::scenario::Scenario;
+use crate::bench::testbed::Testbed;
+use crate::host::device::BlockDevice;
+use crate::host::disk::Disk;
+use crate::host::guard::WritePermit;
+use crate::host::{self, module, sysfs};
+use crate::progress::Progress;
+use crate::{bench, fio, interrupt, output, stored};
+
+const JOURNAL_VERSION: u32 = 1;
+const SECTORS_PER_MIB: u64 = 2048;
+const EXAMPLES: &str = "\
+Examples:
+  fairio calibrate nvme1n1
+  fairio calibrate nvme0n1p3 --overwrite nvme0n1p3 --span-mib 65536
+  fairio calibrate nvme1n1 --io-cost > /sys/fs/cgroup/io.cost.model";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// A disk or partition. It is overwritten, unless its model has a profile already
+    device: PathBuf,
+
+    #[command(flatten)]
+    settings: Settings,
+
+    /// Measure from the start, although there is a profile or an unfinished calibration
+    #[arg(long)]
+    again: bool,
+
+    /// Print a line for io.cost.model instead of the profile
+    #[arg(long)]
+    io_cost: bool,
+
+    /// Write to this device although it is in use or holds data
+    #[arg(long, value_name = "DEVICE")]
+    overwrite: Option<PathBuf>,
+}
+
+#[derive(clap::Args, Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct Settings {
+    /// Flows in each mix (the paper's M)
+    #[arg(long, default_value_t = 6, value_parser = clap::value_parser!(u32).range(1..=64))]
+    flows: u32,
+
+    /// Seconds to run each mix before measuring
+    #[arg(long, default_value_t = 2, value_name = "SECONDS")]
+    ramp: u32,
+
+    /// Seconds to measure each mix for
+    #[arg(long, default_value_t = 10, value_name = "SECONDS")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    runtime: u32,
+
+    /// How much of the device to use, from its start
+    #[arg(long, default_value_t = 16_384, value_name = "MIB")]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..))]
+    span_mib: u64,
+}
+
+/// What has been measured so far, saved after each run.
+#[derive(Serialize, Deserialize)]
+struct Journal {
+    version: u32,
+    disk: String,
+    partition: String,
+    settings: Settings,
+    measured: BTreeMap<String, Throughput>,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let device = BlockDevice::find(&args.device)?;
+    let disks = device.disks()?;
+    let disk = &disks[0];
+    ensure!(
+        disks.iter().all(|other| other.id() == disk.id()),
+        "{} spans several disks; calibrate one of them",
+        device.name()
+    );
+    let path = Profile::path(disk);
+    let journal = path.with_extension("unfinished");
+    let profile = if path.exists() && !args.again && !journal.exists() {
+        let shown = path.display();
+        output::note(format_args!("from {shown}; --again measures anew"));
+        Profile::read(&path)?
+    } else {
+        let profile = measure(&args, &device, disk, &journal)?;
+        stored::write_toml(&path, &profile)?;
+        fs::remove_file(&journal)?;
+        let shown = path.display();
+        output::note(format_args!("saved as {shown}; 'fairio attach' loads it"));
+        profile
+    };
+    if !args.io_cost {
+        return output::print(toml::to_string(&profile)?);
+    }
+    let number = disk.device().number();
+    let number = number.with_context(|| format!("io.cost cannot name {}", disk.name()))?;
+    let figures = &profile.io_cost_model;
+    output::print(format_args!("{number} ctrl=user model=linear {figures}\n"))
+}
+
+fn measure(args: &Args, device: &BlockDevice, disk: &Disk, path: &Path) -> Result<Profile> {
+    host::require_root("calibrate a disk")?;
+    fio::version()?;
+    let permit = WritePermit::request(device, args.overwrite.as_deref())?;
+    let mut journal = Journal::resume(args, device, disk, path)?;
+    module::load("mqflashfq")?;
+    let testbed = Testbed::borrow(device.clone(), Some(permit))?;
+    let settings = args.settings;
+    let sectors: u64 = sysfs::read(device.path("size"))?.parse()?;
+    let span_mib = settings.span_mib.min(sectors / SECTORS_PER_MIB);
+    ensure!(span_mib > 0, "{} is smaller than 1 MiB", device.name());
+
+    let mut trials = Trial::all(settings.flows);
+    trials.retain(|trial| !journal.measured.contains_key(&trial.to_string()));
+    if journal.measured.is_empty() {
+        // Fails now, not after the first run, if the folder cannot be written.
+        stored::write_toml(path, &journal)?;
+        fill(&testbed, span_mib)?;
+    }
+    let length = Duration::from_secs(u64::from(settings.ramp) + u64::from(settings.runtime));
+    let mut progress = Progress::new(vec![Some(length); trials.len()]);
+    for trial in trials {
+        let label = trial.to_string();
+        let mut scenario = Scenario::parse(&label, &trial.job_file(span_mib), Path::new(""))?;
+        scenario.set_times(Some(settings.ramp), Some(settings.runtime));
+        let contender = Contender::plain(trial.scheduler);
+        let rates = bench::rates(&testbed, &scenario, &contender, &progress.step(&label));
+        if interrupt::caught().is_some() {
+            output::note("interrupted; run the command again, without --again, to resume");
+        }
+        journal.measured.insert(label, trial.throughput(&rates?));
+        stored::write_toml(path, &journal)?;
+    }
+    method::conclude(profile::key(disk), settings.flows, &journal.measured)
+}
+
+/// An SSD answers a read of a block that was never written without touching the flash.
+fn fill(testbed: &Testbed, span_mib: u64) -> Result<()> {
+    let job =
+        format!("[fill]\nioengine=libaio\ndirect=1\niodepth=16\nrw=write\nbs=1m\nsize={span_mib}m");
+    let scenario = Scenario::parse("fill", &job, Path::new(""))?;
+    let step = Progress::new(vec![None]).step(&format!("filling {span_mib} MiB"));
+    bench::rates(testbed, &scenario, &Contender::plain("none"), &step).map(drop)
+}
+
+impl Journal {
+    fn resume(args: &Args, device: &BlockDevice, disk: &Disk, path: &Path) -> Result<Self> {
+        let fresh = Self {
+            version: JOURNAL_VERSION,
+            disk: disk.id(),
+            partition: sysfs::read(device.path("partition")).unwrap_or_default(),
+            settings: args.settings,
+            measured: BTreeMap::new(),
+        };
+        if args.again || !path.exists() {
+            return Ok(fresh);
+        }
+        let kept: Self = stored::read_toml(path, JOURNAL_VERSION)?;
+        if (&kept.disk, &kept.partition, kept.settings)
+            != (&fresh.disk, &fresh.partition, fresh.settings)
+        {
+            bail!(
+                "{} holds an unfinished calibration of another device or with other options; \
+                 repeat those to resume it, or add --again to start over",
+                path.display()
+            );
+        }
+        output::note(format_args!("resuming after {} runs", kept.measured.len()));
+        Ok(kept)
+    }
+}

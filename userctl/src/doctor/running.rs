@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Whether the modules can be loaded, and weights have their effect.
+
+use std::path::Path;
+use std::process::Command;
+use std::{env, fs};
+
+use super::{Check, Kernel, Verdict};
+use crate::attach::limits;
+use crate::host::disk::Disk;
+use crate::host::{cgroup, module, sysfs};
+use crate::weight::follow;
+
+/// The kernel's `BLKCG_MAX_POLS`.
+const POLICY_SLOTS: usize = 6;
+const BUILT_IN_POLICIES: [&str; 4] = [
+    "BLK_CGROUP_IOCOST",
+    "BLK_CGROUP_IOLATENCY",
+    "BLK_CGROUP_IOPRIO",
+    "BLK_DEV_THROTTLING",
+];
+const SECURE_BOOT: &str =
+    "/sys/firmware/efi/efivars/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c";
+const DKMS_KEY: &str = "/var/lib/dkms/mok.pub";
+
+pub(super) fn checks(kernel: &Kernel) -> Vec<Check> {
+    let cgroups = cgroup::require_io_controller().map(|()| "with the io controller".to_owned());
+    let service = match follow::is_running() {
+        true => Ok("following the standard weights".to_owned()),
+        false => Err("io.weight is not followed; run 'systemctl enable --now fairio'".to_owned()),
+    };
+    let mut checks = vec![
+        Check::of("Secure Boot", Verdict::Failure, signing()),
+        Check::of(
+            "cgroup v2",
+            Verdict::Failure,
+            cgroups.map_err(|error| error.to_string()),
+        ),
+        policy_slots(kernel),
+        Check::of("service", Verdict::Warning, service),
+        Check::of(
+            "fio",
+            Verdict::Warning,
+            program("fio", "bench and calibrate need"),
+        ),
+        Check::of(
+            "blktrace",
+            Verdict::Warning,
+            program("blktrace", "capture needs"),
+        ),
+    ];
+    checks.extend(competitors());
+    checks
+}
+
+fn signing() -> Result<String, String> {
+    // The variable's value follows four bytes of attributes.
+    let secure_boot = fs::read(SECURE_BOOT).is_ok_and(|bytes| bytes.get(4) == Some(&1));
+    let enforced =
+        sysfs::read("/sys/module/module/parameters/sig_enforce").is_ok_and(|on| on == "Y");
+    let lockdown = sysfs::read("/sys/kernel/security/lockdown");
+    if !secure_boot && !enforced && !lockdown.is_ok_and(|modes| !modes.contains("[none]")) {
+        return Ok("off; modules need no signature".to_owned());
+    }
+    let key = Command::new("mokutil")
+        .args(["--test-key", DKMS_KEY])
+        .output();
+    let is_enrolled =
+        key.is_ok_and(|key| String::from_utf8_lossy(&key.stdout).contains("already enrolled"));
+    match is_enrolled || module::is_loaded("fairio") {
+        true => Ok("the modules' key is trusted".to_owned()),
+        false => Err(format!("only signed modules load. {}", module::HOW_TO_SIGN)),
+    }
+}
+
+/// The kernel does not list its blkcg policies, so this counts those that it can have.
+fn policy_slots(kernel: &Kernel) -> Check {
+    let is_built_in = |option: &&str| kernel.config.is_none() || kernel.option(option).is_some();
+    let built_in = BUILT_IN_POLICIES.into_iter().filter(is_built_in).count();
+    let free = POLICY_SLOTS - built_in - usize::from(module::is_loaded("bfq"));
+    let detail = match module::is_loaded("fairio") {
+        true => "fairio.ko has its slot".to_owned(),
+        false => format!("Linux's own policies leave {free} of {POLICY_SLOTS}, and fairio takes 1"),
+    };
+    Check::new("policy slots", Verdict::Ok, detail)
+}
+
+fn program(name: &str, need: &str) -> Result<String, String> {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let dirs = env::split_paths(&path).chain([Path::new("/usr/sbin").to_owned()]);
+    let found = dirs.map(|dir| dir.join(name)).find(|path| path.is_file());
+    found
+        .map(|path| path.display().to_string())
+        .ok_or_else(|| format!("not found, but {need} it; install the {name} package"))
+}
+
+/// The limits on the attached disks, or before the first is attached, on all.
+fn competitors() -> Vec<Check> {
+    const NAME: &str = "competitors";
+    let mut disks = Disk::all();
+    if disks.iter().any(Disk::is_ours) {
+        disks.retain(Disk::is_ours);
+    }
+    let limits = disks.iter().flat_map(limits::of);
+    let mut checks: Vec<_> = limits
+        .map(|limit| Check::new(NAME, Verdict::Warning, limit))
+        .collect();
+    if checks.is_empty() {
+        checks.push(Check::new(
+            NAME,
+            Verdict::Ok,
+            "nothing else steers the disks",
+        ));
+    }
+    checks
+}

@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Loads our kernel modules, and explains why that failed.
+
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{bail, Context, Result};
+
+pub(crate) const HOW_TO_SIGN: &str = "DKMS signs modules with its own key: enrol that with \
+    'mokutil --import /var/lib/dkms/mok.pub', restart, and confirm at the firmware's prompt";
+pub(crate) const HOW_TO_BUILD: &str = "install the fairio package, or run 'dkms autoinstall' if \
+    it is installed; 'fairio doctor' checks what the build needs";
+
+pub(crate) fn is_loaded(name: &str) -> bool {
+    Path::new("/sys/module").join(name).exists()
+}
+
+/// Whether modprobe can find the module.
+pub(crate) fn is_installed(name: &str) -> bool {
+    let kernel = super::kernel_release().unwrap_or_default();
+    let index = super::sysfs::read(format!("/lib/modules/{kernel}/modules.dep"));
+    let file = format!("/{name}.ko");
+    let mut modules = index.iter().flat_map(|index| index.lines());
+    modules.any(|line| {
+        line.split(':')
+            .next()
+            .is_some_and(|path| path.contains(&file))
+    })
+}
+
+pub(crate) fn load(name: &str) -> Result<()> {
+    if is_loaded(name) {
+        return Ok(());
+    }
+    let output = Command::new("modprobe")
+        .arg(name)
+        .env("LC_ALL", "C")
+        .output();
+    let output = output.context("cannot run modprobe; install the kmod package")?;
+    if output.status.success() {
+        return Ok(());
+    }
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    let complaint = complaint.trim();
+    bail!("cannot load {name} ({complaint}). {}", advice(complaint))
+}
+
+fn advice(complaint: &str) -> String {
+    let says = |words| complaint.contains(words);
+    if says("Key was rejected") || says("Required key not available") {
+        format!("The kernel loads only signed modules, as under Secure Boot. {HOW_TO_SIGN}")
+    } else if says("not found") {
+        format!("It is not built for this kernel: {HOW_TO_BUILD}")
+    } else if says("No space left") {
+        "The kernel's blkcg policy slots are full; unloading bfq frees one".to_owned()
+    } else {
+        "dmesg and 'fairio doctor' may say why".to_owned()
+    }
+}

@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The part of the page, and the CSV, that shows the results of `fairio bench`.
+
+use anyhow::Result;
+
+use super::charts::{self, Panel, Row};
+use super::page::Page;
+use crate::bench::results::{FlowResult, LatencyResult, Results, Run, ScenarioResult};
+use crate::bench::table::{self, MIB};
+
+pub(super) fn add(page: &mut Page, results: &Results) -> Result<()> {
+    let mut scenarios = results.scenarios.iter();
+    scenarios.try_for_each(|scenario| add_scenario(page, results, scenario))
+}
+
+fn add_scenario(page: &mut Page, results: &Results, scenario: &ScenarioResult) -> Result<()> {
+    let (runs, device) = (&scenario.runs, &results.device);
+    page.text("h2", &format!("{} on {}", scenario.name, device.describe()));
+    page.text("p", &circumstances(results));
+    let Some(first) = runs.first() else {
+        page.text("p", "No run of this scenario was completed.");
+        return Ok(());
+    };
+    let names: Vec<_> = first.flows.iter().map(|flow| flow.cgroup.clone()).collect();
+    page.legend(&names);
+
+    let wanted = first.flows.iter().map(|flow| flow.wanted_share).collect();
+    let mut shares = vec![("wanted".to_owned(), wanted)];
+    shares.extend(by_run(runs, |flow| flow.share));
+    page.chart(
+        "Wanted and measured share",
+        &charts::shares(&names, &shares)?,
+    );
+    page.table(1, &table::run_rows(scenario));
+
+    if first
+        .flows
+        .iter()
+        .any(|flow| !flow.bytes_by_second.is_empty())
+    {
+        let timelines: Vec<Panel> = by_run(runs, |flow| {
+            let seconds = flow.bytes_by_second.iter().zip(1..);
+            seconds
+                .map(|(bytes, second)| (f64::from(second), bytes / MIB))
+                .collect()
+        });
+        page.chart("Throughput over time", &charts::timelines(&timelines)?);
+    }
+    let distributions = by_run(runs, |flow| {
+        let percentiles = flow
+            .latency_us
+            .iter()
+            .flat_map(|latency| &latency.percentiles);
+        percentiles
+            .map(|&(percent, micros)| (micros, percent))
+            .collect()
+    });
+    page.chart("Latency", &charts::distributions(distributions)?);
+    if first
+        .flows
+        .iter()
+        .any(|flow| flow.alone_bytes_per_s.is_some())
+    {
+        let slowdowns: Vec<Row> = by_run(runs, |flow| flow.slowdown.unwrap_or(f64::INFINITY));
+        let axis = "throughput alone ÷ throughput shared";
+        page.chart("Slowdown", &charts::bars(axis, &slowdowns)?);
+    }
+    page.folded("Figures for each flow", |page| {
+        page.table(2, &table::flow_rows(scenario))
+    });
+    page.folded("Scheduler settings", |page| page.table(3, &settings(runs)));
+    page.folded("fio jobs", |page| page.text("pre", &scenario.jobs));
+    Ok(())
+}
+
+fn by_run<T>(runs: &[Run], of_flow: impl Fn(&FlowResult) -> T) -> Vec<(String, Vec<T>)> {
+    let of_run = |run: &Run| {
+        (
+            run.scheduler.clone(),
+            run.flows.iter().map(&of_flow).collect(),
+        )
+    };
+    runs.iter().map(of_run).collect()
+}
+
+fn circumstances(results: &Results) -> String {
+    let mut text = format!("Linux {}, {}", results.kernel, results.fio);
+    if let Some(firmware) = &results.device.firmware {
+        text += &format!(", firmware {firmware}");
+    }
+    text += match results.profile {
+        Some(_) => ". Shares are of calibrated cost.",
+        None => ". Shares are of bytes.",
+    };
+    if results.device.emulated {
+        text += " The disk is emulated, and a physical one may behave otherwise.";
+    }
+    text
+}
+
+fn settings(runs: &[Run]) -> Vec<Vec<String>> {
+    let mut rows = vec![["scheduler", "tunable", "value"]
+        .map(str::to_owned)
+        .to_vec()];
+    for run in runs {
+        let row = |(name, value): (&String, &String)| {
+            vec![run.scheduler.clone(), name.clone(), value.clone()]
+        };
+        rows.extend(run.tunables.iter().map(row));
+    }
+    rows
+}
+
+/// Keeps a spreadsheet from taking a name for a formula.
+fn inert(name: &str) -> String {
+    let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
+    let prefix = if is_formula || name.starts_with(['\t', '\r']) {
+        "'"
+    } else {
+        ""
+    };
+    format!("{prefix}{name}")
+}
+
+/// A row for each flow of each run.
+pub(super) fn csv<'a>(all: impl Iterator<Item = &'a Results>) -> Result<String> {
+    const HEADING: &str = "kernel,device,scenario,scheduler,cgroup,weight,wanted_share,share,iops,\
+        bytes_per_s,latency_mean_us,latency_stddev_us,latency_p99_us,latency_max_us,slowdown";
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(HEADING.split(','))?;
+    for results in all {
+        for scenario in &results.scenarios {
+            for run in &scenario.runs {
+                let device = results.device.describe();
+                let names = [&results.kernel, &device, &scenario.name, &run.scheduler];
+                for flow in &run.flows {
+                    let names = names
+                        .into_iter()
+                        .chain([&flow.cgroup])
+                        .map(|name| inert(name));
+                    writer.write_record(names.chain(csv_figures(flow)))?;
+                }
+            }
+        }
+    }
+    Ok(String::from_utf8(writer.into_inner()?)?)
+}
+
+fn csv_figures(flow: &FlowResult) -> [String; 10] {
+    let latency = |micros: fn(&LatencyResult) -> f64| flow.latency_us.as_ref().map(micros);
+    let figures = [
+        Some(flow.weight.get().into()),
+        Some(flow.wanted_share),
+        Some(flow.share),
+        Some(flow.iops),
+        Some(flow.bytes_per_s),
+        latency(|latency| latency.mean),
+        latency(|latency| latency.stddev),
+        latency(|latency| latency.p99),
+        latency(|latency| latency.max),
+        flow.slowdown,
+    ];
+    figures.map(|figure| figure.map(|figure| figure.to_string()).unwrap_or_default())
+}

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! `fairio report`, on results that version 1 of `fairio bench` wrote.
+
+use std::fs;
+use std::process::{Command, Output};
+
+const RESULTS: &str = include_str!("results.json");
+
+fn report(results: &str, options: &[&str]) -> Output {
+    let dir = tempfile::tempdir().unwrap();
+    fs::write(dir.path().join("in.json"), results).unwrap();
+    let mut fairio = Command::new(env!("CARGO_BIN_EXE_fairio"));
+    fairio.current_dir(&dir).args(["report", "in.json"]);
+    fairio.args(options).output().unwrap()
+}
+
+fn printed(results: &str, options: &[&str]) -> String {
+    let output = report(results, options);
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+fn the_page_has_every_chart_and_says_that_the_disk_is_emulated() {
+    let page = printed(RESULTS, &[]);
+    // Shares, slowdown, and for each of two schedulers a timeline and a distribution.
+    assert_eq!(page.matches("<svg").count(), 6);
+    assert!(page.contains("modest: 83.3%"));
+    assert!(page.contains("The disk is emulated"));
+}
+
+#[test]
+fn names_stay_text() {
+    let results = RESULTS
+        .replace("modest", "=1+1,<script>")
+        .replace("mqflashfq", "</svg><script>");
+    let page = printed(&results, &[]);
+    assert!(!page.contains("<script"));
+    assert!(page.contains("=1+1,&lt;script&gt;"));
+    assert!(printed(&results, &["--csv"]).contains(",none,\"'=1+1,<script>\",500,"));
+}
+
+#[test]
+fn what_cannot_be_done_is_named() {
+    let newer = RESULTS.replace("\"version\": 1", "\"version\": 2");
+    for (results, options, cause) in [
+        (newer.as_str(), &[][..], "upgrade fairio"),
+        (&RESULTS[..200], &[], "cannot use in.json"),
+        (RESULTS, &["-o", "./in.json"], "would replace in.json"),
+    ] {
+        let output = report(results, options);
+        assert_eq!(output.status.code(), Some(1));
+        assert!(String::from_utf8_lossy(&output.stderr).contains(cause));
+    }
+}
