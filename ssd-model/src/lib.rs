@@ -1,3 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! A discrete-event SSD simulator.
+//! A discrete-event NVMe SSD simulator with FLIN and CARS, which replays block traces and fio
+//! job files.
+//!
+//! A [`Profile`] describes a [`Device`], and a [`Scheduler`] orders the work inside it. Drive the
+//! device yourself, or let [`replay`] run a workload on it and work out slowdowns and fairness.
+
+#![forbid(unsafe_code)]
+
+mod device;
+mod error;
+mod ftl;
+mod input;
+pub mod job;
+mod profile;
+pub mod replay;
+mod sched;
+mod time;
+pub mod trace;
+mod transaction;
+
+pub use device::{Command, Completion, Counters, Device, Op, MAX_FLOWS};
+pub use error::{Error, Result};
+pub use profile::Profile;
+pub use sched::{Priority, Scheduler};
+pub use time::Nanos;

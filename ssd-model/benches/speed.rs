@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Simulated requests for each second of one core, start-up included, and peak memory.
+
+#[path = "../tests/common/mod.rs"]
+mod common;
+
+use std::fs;
+use std::time::Instant;
+
+use common::{device, run};
+
+const REQUESTS: u32 = 2_000_000;
+
+fn main() {
+    let empty = device("flin-paper", &[]);
+    println!(
+        "| load, 8 KiB at depth 32 | scheduler | requests a second, best of 5 |\n|---|---|--:|"
+    );
+    for (load, schedulers) in [
+        ("rw=randread", "ooo sprinkler flin cars"),
+        ("rw=randrw rwmixread=70", "ooo flin"),
+    ] {
+        for scheduler in schedulers.split(' ') {
+            let job = format!("[job] {load} bs=8k iodepth=32 number_ios={REQUESTS}");
+            let seconds = (0..5).map(|_| {
+                let start = Instant::now();
+                assert_eq!(
+                    run(&empty, scheduler, &job).flows[0].requests,
+                    REQUESTS.into()
+                );
+                start.elapsed().as_secs_f64()
+            });
+            let rate = f64::from(REQUESTS) / seconds.fold(f64::MAX, f64::min);
+            println!("| `{load}` | `{scheduler}` | {rate:.0} |");
+        }
+    }
+
+    let start = Instant::now();
+    let full = device("flin-paper", &["initial.state=steady"]);
+    run(
+        &full,
+        "flin",
+        "[job] rw=randwrite bs=8k iodepth=32 number_ios=1000",
+    );
+    let status = fs::read_to_string("/proc/self/status").unwrap();
+    let peak = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))
+        .unwrap();
+    let peak_kib: u64 = peak.trim_end_matches("kB").trim().parse().unwrap();
+    println!(
+        "\nA full flin-paper in steady state: ready in {:.2?}, peak {} MiB",
+        start.elapsed(),
+        peak_kib / 1024
+    );
+}

@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The DRAM write cache. It says what to write back and who is done, and keeps no time.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use crate::profile::Settings;
+
+const SECTOR_BYTES: u32 = 512;
+
+/// One page's worth of a host write.
+pub(super) struct Piece {
+    pub command: u32,
+    pub flow: u16,
+    pub page: u32,
+    pub part: Range<u32>,
+}
+
+pub(super) struct WriteBack {
+    pub page: u32,
+    pub flow: u16,
+    pub bytes: u32,
+    pub epoch: u32,
+}
+
+#[derive(Default)]
+struct Cached {
+    /// Sectors that a read can be served from.
+    present: u128,
+    dirty: bool,
+    /// Copies on their way to the flash. Each holds a slot, as the dirty copy does.
+    writing: u32,
+    flow: u16,
+}
+
+/// The write-backs between two flushes.
+#[derive(Default)]
+struct Epoch {
+    writing: u32,
+    /// The flush that closed it.
+    flush: Option<u32>,
+}
+
+pub(super) struct WriteCache {
+    pages: FxHashMap<u32, Cached>,
+    /// Oldest first. A discarded page stays listed, and is skipped.
+    dirty: VecDeque<u32>,
+    dirty_limit: usize,
+    free_slots: usize,
+    /// Writes that wait for a slot.
+    blocked: VecDeque<Piece>,
+    /// Closed epochs, then the open one.
+    epochs: VecDeque<Epoch>,
+    first_epoch: u32,
+    /// For the caller to send to the flash.
+    pub write_backs: VecDeque<WriteBack>,
+    /// For the caller: commands of which one more part is done.
+    pub done: VecDeque<u32>,
+}
+
+fn sectors(part: &Range<u32>) -> u128 {
+    let first = part.start / SECTOR_BYTES;
+    let count = part.end.div_ceil(SECTOR_BYTES) - first;
+    u128::MAX >> (u128::BITS - count) << first
+}
+
+impl WriteCache {
+    /// `None` if the cache is off.
+    pub(super) fn new(settings: &Settings) -> Option<Self> {
+        let cache = &settings.write_cache;
+        let slots = ((cache.size_mib as usize) << 20) / settings.geometry.page_bytes as usize;
+        (slots > 0).then(|| Self {
+            pages: FxHashMap::default(),
+            dirty: VecDeque::new(),
+            dirty_limit: (slots as f64 * cache.write_back_above) as usize,
+            free_slots: slots,
+            blocked: VecDeque::new(),
+            epochs: VecDeque::from([Epoch::default()]),
+            first_epoch: 0,
+            write_backs: VecDeque::new(),
+            done: VecDeque::new(),
+        })
+    }
+
+    pub(super) fn holds(&self, page: u32, part: &Range<u32>) -> bool {
+        let cached = self.pages.get(&page);
+        cached.is_some_and(|cached| sectors(part) & !cached.present == 0)
+    }
+
+    pub(super) fn write(&mut self, piece: Piece) {
+        if self.free_slots > 0 || self.is_dirty(piece.page) {
+            self.store(piece);
+        } else {
+            self.blocked.push_back(piece);
+        }
+    }
+
+    pub(super) fn flush(&mut self, command: u32) {
+        self.write_back_down_to(0);
+        self.open_epoch().flush = Some(command);
+        self.epochs.push_back(Epoch::default());
+        self.finish_flushes();
+    }
+
+    pub(super) fn discard(&mut self, pages: Range<u32>) {
+        for page in pages {
+            if let Some(cached) = self.pages.get_mut(&page) {
+                self.free_slots += usize::from(std::mem::take(&mut cached.dirty));
+                self.drop_if_clean(page);
+            }
+        }
+        self.unblock();
+    }
+
+    /// A write-back has reached the flash.
+    pub(super) fn written(&mut self, page: u32, epoch: u32) {
+        if let Some(cached) = self.pages.get_mut(&page) {
+            cached.writing -= 1;
+        }
+        self.drop_if_clean(page);
+        self.free_slots += 1;
+        self.epochs[epoch.wrapping_sub(self.first_epoch) as usize].writing -= 1;
+        self.finish_flushes();
+        self.unblock();
+    }
+
+    fn is_dirty(&self, page: u32) -> bool {
+        self.pages.get(&page).is_some_and(|cached| cached.dirty)
+    }
+
+    fn store(&mut self, piece: Piece) {
+        let cached = self.pages.entry(piece.page).or_default();
+        cached.present |= sectors(&piece.part);
+        cached.flow = piece.flow;
+        if !std::mem::replace(&mut cached.dirty, true) {
+            self.free_slots -= 1;
+            self.dirty.push_back(piece.page);
+        }
+        self.done.push_back(piece.command);
+        self.write_back_down_to(self.dirty_limit);
+    }
+
+    fn unblock(&mut self) {
+        while self.free_slots > 0 {
+            let Some(piece) = self.blocked.pop_front() else {
+                break;
+            };
+            self.store(piece);
+        }
+    }
+
+    fn write_back_down_to(&mut self, limit: usize) {
+        while self.dirty.len() > limit {
+            let Some(page) = self.dirty.pop_front() else {
+                break;
+            };
+            let Some(cached) = self.pages.get_mut(&page).filter(|cached| cached.dirty) else {
+                continue;
+            };
+            cached.dirty = false;
+            cached.writing += 1;
+            self.write_backs.push_back(WriteBack {
+                page,
+                flow: cached.flow,
+                bytes: cached.present.count_ones() * SECTOR_BYTES,
+                epoch: self.first_epoch.wrapping_add(self.epochs.len() as u32 - 1),
+            });
+            self.open_epoch().writing += 1;
+        }
+    }
+
+    fn open_epoch(&mut self) -> &mut Epoch {
+        let last = self.epochs.len() - 1;
+        &mut self.epochs[last]
+    }
+
+    fn finish_flushes(&mut self) {
+        while let Epoch {
+            writing: 0,
+            flush: Some(command),
+        } = self.epochs[0]
+        {
+            self.done.push_back(command);
+            self.epochs.pop_front();
+            self.first_epoch = self.first_epoch.wrapping_add(1);
+        }
+    }
+
+    fn drop_if_clean(&mut self, page: u32) {
+        if self
+            .pages
+            .get(&page)
+            .is_some_and(|cached| !cached.dirty && cached.writing == 0)
+        {
+            self.pages.remove(&page);
+        }
+    }
+}

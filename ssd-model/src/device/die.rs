@@ -1,0 +1,246 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! A die's queues, and how the scheduler's choice becomes the die's next command.
+
+use std::collections::VecDeque;
+
+use super::Counters;
+use crate::ftl::Ftl;
+use crate::profile::{MultiPlane, Settings};
+use crate::sched::{Candidates, Choice, DieStages, Levels, Running};
+use crate::transaction::{FlashOp, Purpose, Timing, Transaction};
+use crate::Nanos;
+
+/// How far into a queue to look for work on the other planes.
+const MULTI_PLANE_WINDOW: usize = 64;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Phase {
+    #[default]
+    Idle,
+    /// The array is at work on `batch` until `until`.
+    Array(FlashOp),
+    /// What was read waits in the page registers for the channel.
+    Unloading,
+}
+
+#[derive(Default)]
+pub(super) struct Die {
+    pub phase: Phase,
+    pub until: Nanos,
+    /// The current command: at most one transaction for each plane.
+    pub batch: Vec<Transaction>,
+    /// A program or erase that has given way to reads, and the time that it still needs.
+    pub suspended: Vec<Transaction>,
+    pub suspended_remaining: Nanos,
+    pub queued: usize,
+    reads: Levels,
+    writes: Levels,
+    /// Whole commands wait for these, so they go before all that the scheduler orders.
+    translation_reads: VecDeque<Transaction>,
+}
+
+/// The transaction scheduling unit.
+pub(super) struct Dispatcher {
+    pub ftl: Ftl,
+    pub counters: Counters,
+    pub timing: Timing,
+    stages: DieStages,
+    multi_plane: MultiPlane,
+    planes_per_die: usize,
+}
+
+impl Dispatcher {
+    pub(super) fn new(settings: &Settings, ftl: Ftl, stages: DieStages) -> Self {
+        Self {
+            ftl,
+            counters: Counters::default(),
+            timing: Timing::new(settings),
+            stages,
+            multi_plane: settings.flash.multi_plane,
+            planes_per_die: settings.geometry.planes_per_die as usize,
+        }
+    }
+
+    pub(super) fn enqueue(&mut self, index: usize, die: &mut Die, new: Transaction) {
+        die.queued += 1;
+        if new.purpose == Purpose::MapRead {
+            return die.translation_reads.push_back(new);
+        }
+        let busy = die.until - new.enqueued + die.suspended_remaining;
+        let queue = &mut die.levels(new.op)[self.stages.arbitrate.level_of(new.flow)];
+        self.stages.insert.insert(index, busy, queue, new);
+    }
+
+    /// Whether a waiting read goes ahead of the rest of a program or erase.
+    pub(super) fn read_preempts(
+        &self,
+        now: Nanos,
+        index: usize,
+        die: &Die,
+        running: &Running,
+    ) -> bool {
+        let (mut candidates, _) = candidates(&self.stages, &self.ftl, now, index, die);
+        candidates.read = die.translation_reads.front().or(candidates.read);
+        candidates.read.is_some() && self.stages.select.suspends(&candidates, running)
+    }
+
+    /// Fills the batch of a free die, and returns whether there was anything to do.
+    pub(super) fn load(&mut self, now: Nanos, index: usize, die: &mut Die) -> bool {
+        if !die.translation_reads.is_empty() {
+            self.load_read(now, index, die);
+            return true;
+        }
+        let (candidates, [read_level, write_level]) =
+            candidates(&self.stages, &self.ftl, now, index, die);
+        match (
+            self.stages.select.choose(&candidates),
+            read_level,
+            write_level,
+        ) {
+            (Some(Choice::Read), Some(level), _) => {
+                self.load_queued(now, index, die, FlashOp::Read, level)
+            }
+            (Some(Choice::Write), _, Some(level)) => {
+                self.load_queued(now, index, die, FlashOp::Program, level)
+            }
+            (Some(Choice::Collect), ..) => self.load_collection(now, index, die),
+            _ => {}
+        }
+        !die.batch.is_empty()
+    }
+
+    pub(super) fn load_read(&mut self, now: Nanos, index: usize, die: &mut Die) {
+        if let Some(read) = die.translation_reads.pop_front() {
+            self.begin(read, die);
+            die.queued -= 1;
+        } else if let Some(level) = self.stages.arbitrate.next(index, FlashOp::Read, &die.reads) {
+            self.load_queued(now, index, die, FlashOp::Read, level);
+        }
+    }
+
+    fn load_queued(&mut self, now: Nanos, index: usize, die: &mut Die, op: FlashOp, level: usize) {
+        self.stages.arbitrate.served(index, op, level);
+        let mut next = die.levels(op)[level].pop_front();
+        let Some(row) = next.as_ref().map(|first| self.row(first)) else {
+            return;
+        };
+        while let Some(transaction) = next {
+            die.queued -= 1;
+            self.stages.insert.departed(now, index, &transaction);
+            self.begin(transaction, die);
+            next = self.take_companion(die, op, level, row);
+        }
+    }
+
+    /// A queued transaction that can join the batch in a multi-plane command.
+    fn take_companion(
+        &self,
+        die: &mut Die,
+        op: FlashOp,
+        level: usize,
+        row: u32,
+    ) -> Option<Transaction> {
+        if die.batch.len() == self.planes_per_die {
+            return None;
+        }
+        let queue = match op {
+            FlashOp::Read => &mut die.reads[level],
+            _ => &mut die.writes[level],
+        };
+        let position = queue.iter().take(MULTI_PLANE_WINDOW).position(|other| {
+            self.rows_combine(row, self.row(other))
+                && die.batch.iter().all(|taken| taken.plane != other.plane)
+        })?;
+        queue.remove(position)
+    }
+
+    fn load_collection(&mut self, now: Nanos, index: usize, die: &mut Die) {
+        let neediest = self.ftl.collection(index).plane;
+        let Some((op, row)) = self.ftl.collection_step(neediest) else {
+            return;
+        };
+        let bytes = if op == FlashOp::Erase {
+            0
+        } else {
+            self.timing.page_bytes
+        };
+        for plane in self.ftl.planes_of(index) {
+            let joins = |(other_op, other_row)| other_op == op && self.rows_combine(row, other_row);
+            if plane == neediest || self.ftl.collection_step(plane).is_some_and(joins) {
+                let step = Transaction {
+                    plane,
+                    enqueued: now,
+                    ..Transaction::new(op, Purpose::Collection, 0, 0, bytes)
+                };
+                self.begin(step, die);
+            }
+        }
+    }
+
+    fn row(&self, transaction: &Transaction) -> u32 {
+        match transaction.op {
+            FlashOp::Read => transaction.row,
+            _ => self.ftl.write_row(transaction.plane),
+        }
+    }
+
+    fn rows_combine(&self, one: u32, other: u32) -> bool {
+        match self.multi_plane {
+            MultiPlane::SamePage => one == other,
+            MultiPlane::AnyPage => true,
+            MultiPlane::Off => false,
+        }
+    }
+
+    /// The mapping changes here, as the command is issued. A block is therefore programmed in
+    /// order however the queue was reordered, and collection never races with a queued write.
+    fn begin(&mut self, transaction: Transaction, die: &mut Die) {
+        if transaction.purpose == Purpose::Collection {
+            self.ftl.collect(transaction.plane);
+        } else if transaction.op == FlashOp::Program {
+            self.ftl.write(transaction.page, transaction.flow);
+        }
+        let counters = &mut self.counters;
+        *match (transaction.op, transaction.purpose) {
+            (FlashOp::Read, _) => &mut counters.pages_read,
+            (FlashOp::Erase, _) => &mut counters.erases,
+            (_, Purpose::Collection) => &mut counters.pages_moved,
+            (_, Purpose::MapWrite) => &mut counters.translation_writes,
+            _ => &mut counters.host_pages_written,
+        } += 1;
+        counters.translation_reads += u64::from(transaction.purpose == Purpose::MapRead);
+        counters.multi_plane_commands += u64::from(die.batch.len() == 1);
+        die.batch.push(transaction);
+    }
+}
+
+impl Die {
+    fn levels(&mut self, op: FlashOp) -> &mut Levels {
+        match op {
+            FlashOp::Read => &mut self.reads,
+            _ => &mut self.writes,
+        }
+    }
+}
+
+/// What the die could do next, and the levels that the read and the write are from.
+fn candidates<'a>(
+    stages: &DieStages,
+    ftl: &'a Ftl,
+    now: Nanos,
+    index: usize,
+    die: &'a Die,
+) -> (Candidates<'a>, [Option<usize>; 2]) {
+    let read = stages.arbitrate.next(index, FlashOp::Read, &die.reads);
+    let write = stages.arbitrate.next(index, FlashOp::Program, &die.writes);
+    let candidates = Candidates {
+        now,
+        die: index,
+        read: read.and_then(|level| die.reads[level].front()),
+        write: write.and_then(|level| die.writes[level].front()),
+        collection: ftl.collection(index),
+        valid_by_flow: ftl.valid_by_flow(),
+    };
+    (candidates, [read, write])
+}

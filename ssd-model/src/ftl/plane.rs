@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! One plane: log-structured page allocation and greedy garbage collection.
+
+use std::collections::VecDeque;
+
+use super::table::{Entry, Table, NOBODY};
+use crate::profile::Settings;
+use crate::transaction::FlashOp;
+
+/// Added to the count of a block that is free or open, so that it is never the emptiest.
+const NOT_A_VICTIM: u16 = 1 << 15;
+
+struct Victim {
+    block: u32,
+    /// The physical page to move next. No valid page of the block comes before it.
+    cursor: u32,
+    /// Whether the page at `cursor` has been read into the controller.
+    buffered: bool,
+}
+
+pub(super) struct Plane {
+    forward: Table,
+    /// For each physical page, its logical page plus one, or zero if it holds nothing valid.
+    reverse: Vec<u32>,
+    /// Valid pages in each block.
+    valid: Vec<u16>,
+    free: VecDeque<u16>,
+    open: u32,
+    /// Pages written to the open block.
+    filled: u32,
+    victim: Option<Victim>,
+    block_pages: u32,
+    start_free_pages: u32,
+}
+
+impl Plane {
+    pub(super) fn new(settings: &Settings) -> Self {
+        let blocks = settings.geometry.blocks_per_plane;
+        let block_pages = settings.geometry.pages_per_block;
+        Self {
+            forward: Table::new(settings.plane_logical_pages()),
+            reverse: vec![0; settings.plane_pages() as usize],
+            valid: vec![NOT_A_VICTIM; blocks as usize],
+            free: (1..blocks).map(|block| block as u16).collect(),
+            open: 0,
+            filled: 0,
+            victim: None,
+            block_pages,
+            start_free_pages: settings.collection.start_free_blocks * block_pages,
+        }
+    }
+
+    pub(super) fn logical_pages(&self) -> u32 {
+        self.forward.pages()
+    }
+
+    pub(super) fn locate(&self, logical: u32) -> Option<u32> {
+        self.forward.get(logical).map(Entry::physical)
+    }
+
+    pub(super) fn free_pages(&self) -> u32 {
+        (self.free.len() as u32 + 1) * self.block_pages - self.filled
+    }
+
+    /// The place within its block of the next page to be programmed.
+    pub(super) fn write_row(&self) -> u32 {
+        self.filled
+    }
+
+    /// Maps a page to the head of the log, and returns who wrote the copy that this replaces.
+    pub(super) fn write(&mut self, logical: u32, writer: u16) -> Option<u16> {
+        let replaced = self.discard(logical);
+        self.append(Some((logical, writer)));
+        self.choose_victim();
+        replaced
+    }
+
+    /// Unmaps a page, and returns who wrote it.
+    pub(super) fn discard(&mut self, logical: u32) -> Option<u16> {
+        let entry = self.forward.remove(logical)?;
+        self.reverse[entry.physical() as usize] = 0;
+        self.valid[(entry.physical() / self.block_pages) as usize] -= 1;
+        self.skip_garbage();
+        Some(entry.writer())
+    }
+
+    /// Programs the next page with data from before the run, or with garbage.
+    pub(super) fn preload(&mut self, logical: Option<u32>) {
+        self.append(logical.map(|logical| (logical, NOBODY)));
+    }
+
+    /// The next step of collection, and the place within its block of the page that it touches.
+    pub(super) fn collection_step(&self) -> Option<(FlashOp, u32)> {
+        let victim = self.victim.as_ref()?;
+        Some(if self.valid[victim.block as usize] == 0 {
+            (FlashOp::Erase, 0)
+        } else if victim.buffered {
+            (FlashOp::Program, self.filled)
+        } else {
+            (FlashOp::Read, victim.cursor % self.block_pages)
+        })
+    }
+
+    /// The valid pages still in the victim.
+    pub(super) fn pending_moves(&self) -> u32 {
+        let victim = self.victim.as_ref();
+        victim.map_or(0, |victim| self.valid[victim.block as usize].into())
+    }
+
+    /// Takes the step that [`Plane::collection_step`] names.
+    pub(super) fn collect(&mut self) {
+        let Some(victim) = &mut self.victim else {
+            return;
+        };
+        if self.valid[victim.block as usize] == 0 {
+            self.valid[victim.block as usize] = NOT_A_VICTIM;
+            self.free.push_back(victim.block as u16);
+            self.victim = None;
+            self.choose_victim();
+        } else if victim.buffered {
+            let logical = self.reverse[victim.cursor as usize] - 1;
+            let moved = self.discard(logical).map(|writer| (logical, writer));
+            self.append(moved);
+        } else {
+            victim.buffered = true;
+        }
+    }
+
+    fn append(&mut self, data: Option<(u32, u16)>) {
+        if let Some((logical, writer)) = data {
+            let physical = self.open * self.block_pages + self.filled;
+            self.forward.insert(logical, Entry::new(physical, writer));
+            self.reverse[physical as usize] = logical + 1;
+            self.valid[self.open as usize] += 1;
+        }
+        self.filled += 1;
+        if self.filled == self.block_pages {
+            self.valid[self.open as usize] -= NOT_A_VICTIM;
+            // The host stops writing at two free blocks, and a victim holds less than one.
+            self.open = self.free.pop_front().expect("a reserve block").into();
+            self.filled = 0;
+        }
+    }
+
+    fn choose_victim(&mut self) {
+        if self.victim.is_some() || self.free_pages() >= self.start_free_pages {
+            return;
+        }
+        // Two passes, because the first vectorises and `min_by_key` does not.
+        let fewest = self.valid.iter().copied().min();
+        let block = self.valid.iter().position(|&count| Some(count) == fewest);
+        self.victim = block.map(|block| Victim {
+            block: block as u32,
+            cursor: block as u32 * self.block_pages,
+            buffered: false,
+        });
+        self.skip_garbage();
+    }
+
+    fn skip_garbage(&mut self) {
+        let Some(victim) = &mut self.victim else {
+            return;
+        };
+        while self.valid[victim.block as usize] > 0 && self.reverse[victim.cursor as usize] == 0 {
+            victim.cursor += 1;
+            victim.buffered = false;
+        }
+    }
+}
+
+#[cfg(test)]
+#[path = "plane_tests.rs"]
+mod tests;

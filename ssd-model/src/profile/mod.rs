@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Device profiles: TOML files, and the presets that they build on.
+
+mod settings;
+
+use std::path::Path;
+
+use toml::{Table, Value};
+
+use crate::error::{Error, Result};
+use crate::input;
+pub(crate) use settings::{ChannelFirst, InitialState, MultiPlane, Settings};
+
+const VERSION: i64 = 1;
+
+const PRESETS: [(&str, &str); 4] = [
+    ("flin-paper", include_str!("../../presets/flin-paper.toml")),
+    ("cars-paper", include_str!("../../presets/cars-paper.toml")),
+    ("small", include_str!("../../presets/small.toml")),
+    ("cached", include_str!("../../presets/cached.toml")),
+];
+
+/// A description of a device that has been checked against the model's limits.
+#[derive(Clone, Debug)]
+pub struct Profile {
+    table: Table,
+    pub(crate) settings: Settings,
+}
+
+impl Profile {
+    /// The preset of that name, or else the TOML file at that path.
+    pub fn load(name: &str) -> Result<Self> {
+        let text = match preset(name) {
+            Ok(text) => text.to_owned(),
+            Err(_) if Path::new(name).exists() => input::read_small_text(Path::new(name))?,
+            Err(cause) => return Err(Error::new(format!("{cause}, and no file has that name"))),
+        };
+        Self::parse(&text).map_err(|cause| Error::at(name, cause))
+    }
+
+    /// Reads a profile from TOML text.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::from_table(resolve(text)?)
+    }
+
+    /// This profile with changes, each written as `section.key=value`.
+    pub fn with(&self, changes: &[impl AsRef<str>]) -> Result<Self> {
+        let mut table = self.table.clone();
+        for change in changes {
+            let change = change.as_ref();
+            let malformed = || Error::at(change, "expected SECTION.KEY=VALUE");
+            let (path, text) = change.split_once('=').ok_or_else(malformed)?;
+            let (section, key) = path.trim().split_once('.').ok_or_else(malformed)?;
+            let text = text.trim();
+            let value = text.parse().unwrap_or_else(|_| Value::from(text));
+            let entry = Table::from_iter([(key.to_owned(), value)]);
+            overlay(
+                &mut table,
+                Table::from_iter([(section.into(), entry.into())]),
+            );
+        }
+        Self::from_table(table)
+    }
+
+    /// Every setting, as TOML that [`Profile::parse`] reads.
+    pub fn to_toml(&self) -> String {
+        format!("version = {VERSION}\n\n{}", self.table)
+    }
+
+    /// The bytes that the host can address.
+    pub fn capacity_bytes(&self) -> u64 {
+        u64::from(self.settings.host_pages()) * u64::from(self.page_bytes())
+    }
+
+    /// The size of a flash page.
+    pub fn page_bytes(&self) -> u32 {
+        self.settings.geometry.page_bytes
+    }
+
+    /// Whether a completed write can still be in DRAM, so that flush and FUA matter.
+    pub fn has_write_cache(&self) -> bool {
+        self.settings.write_cache.size_mib > 0
+    }
+
+    /// The memory that the mapping of one such device takes once it is all written.
+    pub fn table_bytes(&self) -> u64 {
+        let flash_pages =
+            u64::from(self.settings.planes()) * u64::from(self.settings.plane_pages());
+        4 * (flash_pages + u64::from(self.settings.host_pages()))
+    }
+
+    fn from_table(table: Table) -> Result<Self> {
+        let settings: Settings = table
+            .clone()
+            .try_into()
+            .map_err(|cause| Error::new(cause.to_string().trim().replace('\n', " ")))?;
+        settings.check()?;
+        Ok(Self { table, settings })
+    }
+}
+
+fn preset(name: &str) -> Result<&'static str> {
+    let found = PRESETS.iter().find(|preset| preset.0 == name);
+    found.map(|preset| preset.1).ok_or_else(|| {
+        let names = PRESETS.map(|preset| preset.0).join(", ");
+        Error::new(format!("{name:?} is not a device preset ({names})"))
+    })
+}
+
+/// Parses a profile, and lays it over its base.
+fn resolve(text: &str) -> Result<Table> {
+    let mut table: Table = text.parse().map_err(Error::new)?;
+    match table.remove("version") {
+        Some(Value::Integer(VERSION)) => {}
+        Some(Value::Integer(newer)) if newer > VERSION => {
+            return Err(Error::new(format!(
+                "the profile has version {newer}, and this program reads version {VERSION}"
+            )));
+        }
+        _ => return Err(Error::new(format!("expected `version = {VERSION}`"))),
+    }
+    match table.remove("base") {
+        None => Ok(table),
+        Some(Value::String(name)) => {
+            let mut base = resolve(preset(&name)?)?;
+            overlay(&mut base, table);
+            Ok(base)
+        }
+        Some(_) => Err(Error::new("`base` must be the name of a preset")),
+    }
+}
+
+fn overlay(base: &mut Table, changes: Table) {
+    for (key, value) in changes {
+        match (base.get_mut(&key), value) {
+            (Some(Value::Table(section)), Value::Table(changed)) => section.extend(changed),
+            (_, value) => drop(base.insert(key, value)),
+        }
+    }
+}

@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! A kernel module's policy in front of the device, as the block layer would run it.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+use std::str::FromStr;
+
+use sched_core::{
+    Description, Disk, Events, FlowId, Host, Kind, Operation, Policy, Ticket, Weight,
+};
+use sched_sim::{Job, Scheduler};
+
+use crate::error::{Error, Result};
+use crate::{Command, Nanos, Op, Profile};
+
+/// What Linux's NVMe driver accepts on a queue.
+const DRIVER_DEPTH: u32 = 1023;
+
+type Build = fn(&[(String, String)], &Tenants) -> Result<Box<dyn Elevator>>;
+
+const POLICIES: &[(&str, Build)] = &[
+    ("mqflashfq", build::<mqflashfq::MqFlashFq>),
+    ("hbfq", build::<hbfq::Hbfq>),
+    ("acfq", build::<acfq::Acfq>),
+    ("tabs", build::<tabs_sched::Tabs>),
+];
+
+/// A scheduler in the host, parsed from `none` or from a module's name and the settings of its
+/// `queue/iosched/` files, as in `mqflashfq:NAME=VALUE`.
+#[derive(Clone, Debug)]
+pub struct HostScheduler {
+    name: String,
+    build: Option<Build>,
+    settings: Vec<(String, String)>,
+}
+
+impl HostScheduler {
+    /// `None` for `none`.
+    pub(super) fn start(&self, tenants: &Tenants) -> Result<Option<Box<dyn Elevator>>> {
+        let elevator = self.build.map(|build| build(&self.settings, tenants));
+        elevator.transpose().map_err(|cause| Error::at(self, cause))
+    }
+}
+
+impl Default for HostScheduler {
+    fn default() -> Self {
+        Self {
+            name: "none".to_owned(),
+            build: None,
+            settings: Vec::new(),
+        }
+    }
+}
+
+impl FromStr for HostScheduler {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        if text == "none" {
+            return Ok(Self::default());
+        }
+        let mut parts = text.split(':');
+        let name = parts.next().unwrap_or_default();
+        let Some(&(_, build)) = POLICIES.iter().find(|policy| policy.0 == name) else {
+            let names: Vec<_> = POLICIES.iter().map(|policy| policy.0).collect();
+            return Err(Error::new(format!(
+                "{text:?} is not a host scheduler (none, {})",
+                names.join(", ")
+            )));
+        };
+        let setting = |part: &str| {
+            let (key, value) = part
+                .split_once('=')
+                .ok_or_else(|| Error::at(part, "expected NAME=VALUE"))?;
+            Ok((key.to_owned(), value.to_owned()))
+        };
+        Ok(Self {
+            name: text.to_owned(),
+            build: Some(build),
+            settings: parts.map(setting).collect::<Result<_>>()?,
+        })
+    }
+}
+
+impl Display for HostScheduler {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&self.name)
+    }
+}
+
+/// A cgroup, as the names from the root down.
+pub(super) type Cgroup = Vec<String>;
+
+/// Who shares the disk.
+pub(super) struct Tenants<'a> {
+    pub device: &'a Profile,
+    /// The cgroup of each flow. Each flow submits from a CPU of its own.
+    pub cgroups: Vec<&'a Cgroup>,
+    pub weights: &'a BTreeMap<Cgroup, Weight>,
+}
+
+/// A policy, whichever it is. Requests are known by their tags.
+pub(super) trait Elevator {
+    fn notice(&self) -> Option<&'static str>;
+    fn arrive(&mut self, now: Nanos, flow: usize, command: &Command, tag: usize);
+    fn dispatch(&mut self, now: Nanos) -> Option<(usize, Ticket)>;
+    /// Returns whether to dispatch now.
+    fn complete(&mut self, now: Nanos, ticket: Ticket) -> bool;
+    fn deadline(&self) -> Nanos;
+    /// Returns whether to dispatch now.
+    fn timer(&mut self, now: Nanos) -> bool;
+}
+
+struct Hosted<P: Policy> {
+    scheduler: Scheduler<P, usize>,
+    cgroups: Vec<FlowId>,
+    /// The flow of the CPU that last submitted.
+    near: FlowId,
+    fua: bool,
+    in_driver: u32,
+}
+
+fn build<P: Policy>(settings: &[(String, String)], tenants: &Tenants) -> Result<Box<dyn Elevator>> {
+    // The block layer drops the FUA flag for a disk without a volatile cache.
+    let fua = tenants.device.has_write_cache();
+    let scheduler = Scheduler::<P, usize>::new(
+        Disk {
+            depth: DRIVER_DEPTH,
+            fua,
+        },
+        tenants.cgroups.len() as u32,
+    );
+    for (name, value) in settings {
+        scheduler
+            .set(name, value)
+            .map_err(|cause| Error::at(name, cause))?;
+    }
+    let mut made: BTreeMap<&[String], FlowId> = BTreeMap::new();
+    let mut cgroups = Vec::new();
+    for path in &tenants.cgroups {
+        let mut flow = FlowId::ROOT;
+        for level in 1..=path.len() {
+            let (parent, ancestor) = (flow, &path[..level]);
+            let weight = tenants.weights.get(ancestor).copied().unwrap_or_default();
+            let found = made
+                .get(ancestor)
+                .copied()
+                .or_else(|| scheduler.flows().add(parent, weight));
+            flow = found.ok_or_else(|| {
+                Error::at(ancestor.join("/"), "the cgroups are too many or too deep")
+            })?;
+            made.insert(ancestor, flow);
+        }
+        cgroups.push(flow);
+    }
+    Ok(Box::new(Hosted {
+        scheduler,
+        cgroups,
+        near: FlowId::ROOT,
+        fua,
+        in_driver: 0,
+    }))
+}
+
+impl<P: Policy> Elevator for Hosted<P> {
+    fn notice(&self) -> Option<&'static str> {
+        self.scheduler.policy().notice()
+    }
+
+    fn arrive(&mut self, now: Nanos, flow: usize, command: &Command, tag: usize) {
+        let operation = match command.op {
+            Op::Read => Operation::Read,
+            Op::Write | Op::WriteFua => Operation::Write,
+            Op::Flush | Op::Discard => Operation::Command,
+        };
+        let kind = Kind {
+            fua: self.fua && command.op == Op::WriteFua,
+            ..Kind::new(operation)
+        };
+        let description = Description {
+            kind,
+            bytes: command.bytes,
+            arrived: sched_core::Nanos(now.0),
+        };
+        self.near = self.scheduler.flows().cpu(flow as u32);
+        self.scheduler.submit(
+            self.cgroups[flow],
+            flow as u32,
+            Job {
+                description,
+                payload: tag,
+            },
+        );
+    }
+
+    fn dispatch(&mut self, now: Nanos) -> Option<(usize, Ticket)> {
+        if self.in_driver == DRIVER_DEPTH {
+            return None;
+        }
+        let dispatch = self
+            .scheduler
+            .dispatch(self.near, sched_core::Nanos(now.0))?;
+        self.in_driver += 1;
+        Some((dispatch.request.payload, dispatch.ticket))
+    }
+
+    fn complete(&mut self, now: Nanos, ticket: Ticket) -> bool {
+        let was_full = self.in_driver == DRIVER_DEPTH;
+        self.in_driver -= 1;
+        self.scheduler.complete(ticket, sched_core::Nanos(now.0)) || was_full
+    }
+
+    fn deadline(&self) -> Nanos {
+        self.scheduler
+            .deadline()
+            .map_or(Nanos::MAX, |deadline| Nanos(deadline.0))
+    }
+
+    fn timer(&mut self, now: Nanos) -> bool {
+        self.scheduler.run_timer(sched_core::Nanos(now.0))
+    }
+}

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! What one flow got in one simulation.
+
+use hdrhistogram::Histogram;
+
+use crate::trace::Counts;
+use crate::{Command, Nanos, Op};
+
+pub(super) struct Meter {
+    counts: Counts,
+    /// Sums of latency in nanoseconds: of reads, of writes and of discards.
+    latency: [u128; 3],
+    histogram: Histogram<u64>,
+    longest: Nanos,
+    first_start: Nanos,
+    last_end: Nanos,
+}
+
+/// Flushes count toward none of the rates and latencies.
+#[derive(Clone, Debug)]
+pub(super) struct Measured {
+    pub counts: Counts,
+    pub requests: u64,
+    pub seconds: f64,
+    pub mean_us: f64,
+    pub read_mean_us: Option<f64>,
+    pub write_mean_us: Option<f64>,
+    /// The median, the 99th and 99.9th percentiles, and the longest.
+    pub tail_us: [f64; 4],
+}
+
+impl Meter {
+    pub(super) fn new() -> Self {
+        Self {
+            counts: Counts::default(),
+            latency: [0; 3],
+            histogram: Histogram::new(2).expect("two significant figures are in range"),
+            longest: Nanos::ZERO,
+            first_start: Nanos::MAX,
+            last_end: Nanos::ZERO,
+        }
+    }
+
+    pub(super) fn record(&mut self, command: &Command, start: Nanos, end: Nanos) {
+        self.counts.add(command);
+        self.first_start = self.first_start.min(start);
+        self.last_end = end;
+        let kind = match command.op {
+            Op::Read => 0,
+            Op::Write | Op::WriteFua => 1,
+            Op::Discard => 2,
+            Op::Flush => return,
+        };
+        let latency = end - start;
+        self.latency[kind] += u128::from(latency.0);
+        self.longest = self.longest.max(latency);
+        if self.histogram.record(latency.0).is_err() {
+            self.histogram.saturating_record(latency.0);
+        }
+    }
+
+    pub(super) fn finish(&self) -> Measured {
+        let counts = self.counts;
+        let requests = counts.reads + counts.writes + counts.discards;
+        let mean_us = |sum: u128, count: u64| (count > 0).then(|| sum as f64 / count as f64 / 1e3);
+        let quantile_us = |quantile| {
+            self.histogram
+                .value_at_quantile(quantile)
+                .min(self.longest.0) as f64
+                / 1e3
+        };
+        Measured {
+            counts,
+            requests,
+            seconds: (self.last_end - self.first_start).seconds(),
+            mean_us: mean_us(self.latency.iter().sum(), requests).unwrap_or(0.0),
+            read_mean_us: mean_us(self.latency[0], counts.reads),
+            write_mean_us: mean_us(self.latency[1], counts.writes),
+            tail_us: [0.5, 0.99, 0.999, 1.0].map(quantile_us),
+        }
+    }
+}

@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The results of a replay, with the metrics of the FLIN paper.
+
+use serde::Serialize;
+
+use super::measure::Measured;
+use super::simulate::{Outcome, Task};
+use super::InputReport;
+use crate::trace::Counts;
+use crate::Counters;
+
+/// The results of every scheduler on one workload and device.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// How each input was read.
+    pub inputs: Vec<InputReport>,
+    /// What was cut off, dropped, left out or folded.
+    pub warnings: Vec<String>,
+    /// One for each scheduler, in the order given.
+    pub runs: Vec<Run>,
+}
+
+/// The flows together under one scheduler.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// The device's scheduler.
+    pub scheduler: String,
+    /// The host's scheduler, or `none`.
+    pub host: String,
+    /// The least slowdown ÷ the greatest. 1 is fair.
+    pub fairness: f64,
+    /// The greatest slowdown.
+    pub max_slowdown: f64,
+    /// The standard deviation of the slowdowns.
+    pub slowdown_stdev: f64,
+    /// The sum of 1 ÷ slowdown, which the CARS paper calls weighted fairness.
+    pub weighted_speedup: f64,
+    /// See [`Counters::write_amplification`].
+    pub write_amplification: Option<f64>,
+    /// Simulated time up to the last completion.
+    pub duration_s: f64,
+    /// What the flash did in that time.
+    pub flash: Counters,
+    /// Each flow's results.
+    pub flows: Vec<FlowReport>,
+}
+
+/// One flow among the others. Flushes count toward none of its rates and latencies.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FlowReport {
+    /// The job, file, process, cgroup, CPU or volume.
+    pub name: String,
+    /// Reads, writes and discards.
+    pub requests: u64,
+    /// Requests by kind.
+    #[serde(flatten)]
+    pub counts: Counts,
+    /// Requests a second, from the flow's first request to its last completion.
+    pub iops: f64,
+    /// Bytes read and written a second, over the same time.
+    pub bytes_per_s: f64,
+    /// Mean latency.
+    pub mean_us: f64,
+    /// Mean latency of reads.
+    pub read_mean_us: Option<f64>,
+    /// Mean latency of writes.
+    pub write_mean_us: Option<f64>,
+    /// Median latency. Percentiles are within 1%.
+    pub p50_us: f64,
+    /// The 99th percentile.
+    pub p99_us: f64,
+    /// The 99.9th percentile.
+    pub p999_us: f64,
+    /// The longest latency.
+    pub max_us: f64,
+    /// Mean latency with the device to itself, under the same scheduler.
+    pub alone_mean_us: f64,
+    /// `mean_us` ÷ `alone_mean_us`, unless the flow has no requests.
+    pub slowdown: Option<f64>,
+}
+
+impl FlowReport {
+    pub(super) fn new(name: &str, shared: &Measured, alone: &Measured) -> Self {
+        let rate = |amount: u64| {
+            if shared.seconds > 0.0 {
+                amount as f64 / shared.seconds
+            } else {
+                0.0
+            }
+        };
+        let [p50_us, p99_us, p999_us, max_us] = shared.tail_us;
+        Self {
+            name: name.to_owned(),
+            requests: shared.requests,
+            counts: shared.counts,
+            iops: rate(shared.requests),
+            bytes_per_s: rate(shared.counts.bytes_read + shared.counts.bytes_written),
+            mean_us: shared.mean_us,
+            read_mean_us: shared.read_mean_us,
+            write_mean_us: shared.write_mean_us,
+            p50_us,
+            p99_us,
+            p999_us,
+            max_us,
+            alone_mean_us: alone.mean_us,
+            slowdown: (shared.mean_us > 0.0 && alone.mean_us > 0.0)
+                .then(|| shared.mean_us / alone.mean_us),
+        }
+    }
+}
+
+impl Run {
+    pub(super) fn new(task: &Task, shared: &Outcome, flows: Vec<FlowReport>) -> Self {
+        let slowdowns: Vec<f64> = flows.iter().filter_map(|flow| flow.slowdown).collect();
+        let least = slowdowns.iter().copied().reduce(f64::min).unwrap_or(1.0);
+        let greatest = slowdowns.iter().copied().reduce(f64::max).unwrap_or(1.0);
+        let count = slowdowns.len().max(1) as f64;
+        let mean = slowdowns.iter().sum::<f64>() / count;
+        let squares: f64 = slowdowns
+            .iter()
+            .map(|slowdown| (slowdown - mean).powi(2))
+            .sum();
+        Self {
+            scheduler: task.scheduler.to_string(),
+            host: task.host.to_string(),
+            fairness: least / greatest,
+            max_slowdown: greatest,
+            slowdown_stdev: (squares / count).sqrt(),
+            weighted_speedup: slowdowns.iter().map(|slowdown| slowdown.recip()).sum(),
+            write_amplification: shared.flash.write_amplification(),
+            duration_s: shared.duration.seconds(),
+            flash: shared.flash,
+            flows,
+        }
+    }
+}

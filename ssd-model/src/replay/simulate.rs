@@ -1,0 +1,209 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! One simulation: some flows on a fresh device, until all are done.
+
+use std::ops::Range;
+
+use sched_core::Ticket;
+use slab::Slab;
+
+use super::host::Elevator;
+use super::measure::{Measured, Meter};
+use super::plan::{Load, Plan, Planned};
+use super::HostScheduler;
+use crate::error::{Error, Result};
+use crate::time::Timers;
+use crate::{Command, Completion, Counters, Device, Nanos, Op, Scheduler};
+
+pub(super) struct Task<'a> {
+    pub host: &'a HostScheduler,
+    pub scheduler: &'a Scheduler,
+    /// The numbers of the flows that take part.
+    pub flows: Range<usize>,
+}
+
+pub(super) struct Outcome {
+    pub flows: Vec<Measured>,
+    pub flash: Counters,
+    pub duration: Nanos,
+}
+
+struct Flow<'a> {
+    load: Load<'a>,
+    next: Option<Planned>,
+    ended: bool,
+    outstanding: u32,
+    meter: Meter,
+}
+
+struct Outstanding {
+    flow: usize,
+    command: Command,
+    start: Nanos,
+    /// Once the host's scheduler has dispatched it.
+    ticket: Option<Ticket>,
+}
+
+struct Simulation<'a> {
+    now: Nanos,
+    device: Device,
+    elevator: Option<Box<dyn Elevator>>,
+    flows: Vec<Flow<'a>>,
+    /// For each flow, when its next request is due.
+    timers: Timers,
+    outstanding: Slab<Outstanding>,
+}
+
+impl Simulation<'_> {
+    /// A flow's next request and the start of its latency, if it is due and the flow has room.
+    fn take_due(&mut self, index: usize) -> Result<Option<(Command, Nanos)>> {
+        let flow = &mut self.flows[index];
+        if flow.ended || flow.outstanding == flow.load.depth {
+            return Ok(None);
+        }
+        if flow.next.is_none() {
+            flow.next = flow.load.source.next(self.now)?;
+        }
+        let Some(next) = &mut flow.next else {
+            flow.ended = true;
+            return Ok(None);
+        };
+        if let Some(pause) = next.pause {
+            if flow.outstanding > 0 {
+                return Ok(None);
+            }
+            (next.at, next.pause) = (next.at.max(self.now + pause), None);
+        }
+        if next.at > self.now {
+            self.timers.set(index, next.at);
+            return Ok(None);
+        }
+        let due = (
+            next.command,
+            if flow.load.open_loop {
+                next.at
+            } else {
+                self.now
+            },
+        );
+        flow.next = None;
+        flow.outstanding += 1;
+        Ok(Some(due))
+    }
+
+    fn issue(&mut self, flow: usize) -> Result<()> {
+        while let Some((command, start)) = self.take_due(flow)? {
+            let tag = self.outstanding.insert(Outstanding {
+                flow,
+                command,
+                start,
+                ticket: None,
+            });
+            match &mut self.elevator {
+                // As in the block layer, a flush passes the scheduler by.
+                Some(elevator) if command.op != Op::Flush => {
+                    elevator.arrive(self.now, flow, &command, tag);
+                    self.dispatch()?;
+                }
+                _ => self.device.submit(self.now, flow, command, tag as u64)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn dispatch(&mut self) -> Result<()> {
+        while let Some((tag, ticket)) = self
+            .elevator
+            .as_mut()
+            .and_then(|elevator| elevator.dispatch(self.now))
+        {
+            let request = &mut self.outstanding[tag];
+            request.ticket = Some(ticket);
+            self.device
+                .submit(self.now, request.flow, request.command, tag as u64)?;
+        }
+        Ok(())
+    }
+
+    fn complete(&mut self, completion: Completion) -> Result<()> {
+        self.now = completion.at;
+        let request = self.outstanding.remove(completion.tag as usize);
+        let flow = &mut self.flows[request.flow];
+        flow.outstanding -= 1;
+        if request.start >= flow.load.measured_from {
+            flow.meter.record(&request.command, request.start, self.now);
+        }
+        let scheduled = self.elevator.as_mut().zip(request.ticket);
+        if scheduled.is_some_and(|(elevator, ticket)| elevator.complete(self.now, ticket)) {
+            self.dispatch()?;
+        }
+        self.issue(request.flow)
+    }
+
+    fn run(&mut self) -> Result<()> {
+        (0..self.flows.len()).try_for_each(|flow| self.issue(flow))?;
+        loop {
+            let (due, flow) = self.timers.first();
+            if due == Nanos::MAX && self.outstanding.is_empty() {
+                return Ok(());
+            }
+            let deadline = self
+                .elevator
+                .as_ref()
+                .map_or(Nanos::MAX, |elevator| elevator.deadline());
+            let until = due.min(deadline).max(self.now);
+            if let Some(completion) = self.device.poll(until) {
+                self.complete(completion)?;
+                continue;
+            }
+            self.now = until;
+            if until == Nanos::MAX {
+                return Err(Error::new(format!(
+                    "{} requests were never served",
+                    self.outstanding.len()
+                )));
+            } else if due <= deadline {
+                self.timers.set(flow, Nanos::MAX);
+                self.issue(flow)?;
+            } else if self
+                .elevator
+                .as_mut()
+                .is_some_and(|elevator| elevator.timer(until))
+            {
+                self.dispatch()?;
+            }
+        }
+    }
+}
+
+pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
+    let members = &plan.workload.flows[task.flows.clone()];
+    let priorities: Vec<_> = members.iter().map(|flow| flow.priority).collect();
+    let start = |flow| {
+        Ok(Flow {
+            load: plan.load(flow)?,
+            next: None,
+            ended: false,
+            outstanding: 0,
+            meter: Meter::new(),
+        })
+    };
+    let mut simulation = Simulation {
+        now: Nanos::ZERO,
+        device: Device::new(plan.device, task.scheduler, &priorities, plan.options.seed)?,
+        elevator: task.host.start(&plan.tenants(task.flows.clone()))?,
+        flows: task.flows.clone().map(start).collect::<Result<_>>()?,
+        timers: Timers::new(members.len()),
+        outstanding: Slab::new(),
+    };
+    simulation.run()?;
+    Ok(Outcome {
+        flows: simulation
+            .flows
+            .iter()
+            .map(|flow| flow.meter.finish())
+            .collect(),
+        flash: simulation.device.counters(),
+        duration: simulation.now,
+    })
+}

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The stages of `fcfs`, `ooo` and `sprinkler`, none of which tells one flow from another.
+
+use std::collections::VecDeque;
+
+use super::{Arbitrate, BackEnd, Candidates, Choice, Fetch, Insert, Levels, Running, Select};
+use crate::device::Submissions;
+use crate::transaction::{FlashOp, Transaction};
+use crate::Nanos;
+
+/// NVMe's round-robin arbitration, one command a turn.
+#[derive(Default)]
+pub(super) struct RoundRobin {
+    turn: usize,
+}
+
+impl Fetch for RoundRobin {
+    fn pick(
+        &mut self,
+        _: Nanos,
+        queues: &mut Submissions,
+        _: &mut dyn BackEnd,
+    ) -> Option<(usize, usize)> {
+        let queue = queues
+            .rotation(self.turn)
+            .find(|&queue| queues.can_fetch(queue))?;
+        self.turn = queue + 1;
+        Some((queue, 0))
+    }
+}
+
+pub(super) struct AtTail;
+
+impl Insert for AtTail {
+    fn insert(&mut self, _: usize, _: Nanos, queue: &mut VecDeque<Transaction>, new: Transaction) {
+        queue.push_back(new);
+    }
+}
+
+pub(super) struct OneLevel;
+
+impl Arbitrate for OneLevel {
+    fn level_of(&self, _: u16) -> usize {
+        0
+    }
+
+    fn next(&self, _: usize, _: FlashOp, levels: &Levels) -> Option<usize> {
+        (!levels[0].is_empty()).then_some(0)
+    }
+}
+
+/// Reads and writes in the order that they came, behind plain collection.
+pub(super) struct OldestFirst;
+
+impl Select for OldestFirst {
+    fn choose(&mut self, candidates: &Candidates) -> Option<Choice> {
+        match (candidates.read, candidates.write) {
+            _ if candidates.collection.step.is_some() => Some(Choice::Collect),
+            (Some(read), Some(write)) if write.enqueued < read.enqueued => Some(Choice::Write),
+            (Some(_), _) => Some(Choice::Read),
+            (None, write) => write.map(|_| Choice::Write),
+        }
+    }
+
+    fn suspends(&self, _: &Candidates, _: &Running) -> bool {
+        false
+    }
+}
+
+/// Reads before writes.
+pub(super) struct ReadsFirst {
+    /// Reads suspend programs and erases, and collection yields until it is urgent.
+    pub preemptive: bool,
+}
+
+impl Select for ReadsFirst {
+    fn choose(&mut self, candidates: &Candidates) -> Option<Choice> {
+        let collect = candidates.collection.step.map(|_| Choice::Collect);
+        if collect.is_some() && (candidates.collection.urgent || !self.preemptive) {
+            return collect;
+        }
+        let read = candidates.read.map(|_| Choice::Read);
+        read.or(candidates.write.map(|_| Choice::Write)).or(collect)
+    }
+
+    fn suspends(&self, candidates: &Candidates, _: &Running) -> bool {
+        self.preemptive && !candidates.collection.urgent
+    }
+}

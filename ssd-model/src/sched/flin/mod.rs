@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! FLIN (Tavakkol et al., ISCA 2018): evens out the slowdowns of flows, in three stages.
+
+mod arbitrate;
+mod insert;
+mod intensity;
+mod select;
+
+use super::baseline::{AtTail, OneLevel, ReadsFirst};
+use super::{DieStages, Priority};
+use crate::profile::Settings;
+use crate::transaction::{FlashOp, Timing};
+use crate::Nanos;
+
+/// The defaults are the paper's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Options {
+    /// A stage that is off is replaced by `sprinkler`'s.
+    pub stages: [bool; 3],
+    pub epoch: Nanos,
+    /// α_C: the rates of reading and writing, in bytes a second, that make a flow intense.
+    pub intense_rate: [f64; 2],
+    /// F_thr: the fairness below which the most slowed intense flow jumps the queue.
+    pub fairness_threshold: f64,
+    /// GC_FLIN: the free pages in a plane below which writes bring collection with them.
+    pub collect_below_pages: u32,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            stages: [true; 3],
+            epoch: Nanos(10_000_000),
+            intense_rate: [32e6, 256e3],
+            fairness_threshold: 0.6,
+            collect_below_pages: 1024,
+        }
+    }
+}
+
+impl Options {
+    pub(super) fn build(&self, settings: &Settings, flows: &[Priority]) -> DieStages {
+        let dies = settings.dies() as usize;
+        DieStages {
+            insert: match self.stages[0] {
+                true => Box::new(insert::FairInsert::new(self, dies, flows)),
+                false => Box::new(AtTail),
+            },
+            arbitrate: match self.stages[1] {
+                true => Box::new(arbitrate::WeightedRoundRobin::new(dies, flows)),
+                false => Box::new(OneLevel),
+            },
+            select: match self.stages[2] {
+                true => Box::new(select::WaitBalance::new(self, dies, Timing::new(settings))),
+                false => Box::new(ReadsFirst { preemptive: true }),
+            },
+        }
+    }
+}
+
+/// 0 for reads and 1 for writes.
+fn direction(op: FlashOp) -> usize {
+    usize::from(op != FlashOp::Read)
+}

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The schedulers inside the device. A request meets four stages, each behind a trait:
+//!
+//! 1. [`Fetch`] takes commands from the submission queues.
+//! 2. [`Insert`] places a transaction in its die's read or write queue.
+//! 3. [`Arbitrate`] picks the priority level whose turn it is.
+//! 4. [`Select`] has a free die read, write or collect, and suspends a busy one.
+
+mod baseline;
+mod budget;
+mod cars;
+mod flin;
+mod spec;
+
+use std::collections::VecDeque;
+
+use crate::device::Submissions;
+use crate::ftl::Collection;
+use crate::transaction::{FlashOp, Transaction};
+use crate::{Command, Nanos};
+pub use spec::Scheduler;
+
+pub(crate) const LEVELS: usize = 4;
+
+/// A flow's priority level, from 0 (lowest) to 3. Only FLIN heeds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Priority(u8);
+
+impl Priority {
+    /// `None` if there is no such level.
+    pub fn new(level: u8) -> Option<Self> {
+        (usize::from(level) < LEVELS).then_some(Self(level))
+    }
+}
+
+impl Default for Priority {
+    fn default() -> Self {
+        Self(1)
+    }
+}
+
+/// A die's reads or writes, by priority level.
+pub(crate) type Levels = [VecDeque<Transaction>; LEVELS];
+
+/// What the fetch stage may ask of the rest of the device.
+pub(crate) trait BackEnd {
+    /// Whether the command's mapping entries are cached. If not, `prefetch` starts to load them.
+    fn translated(&mut self, flow: usize, command: &Command, prefetch: bool) -> bool;
+    /// Whether the die that the command needs first is free, or it needs none.
+    fn die_is_free(&self, command: &Command) -> bool;
+    /// The time that the command is expected to take from the dies, collection included.
+    fn cost(&self, command: &Command) -> Nanos;
+}
+
+pub(crate) trait Fetch: Send {
+    /// The queue and position of the command to take now, if any.
+    fn pick(
+        &mut self,
+        now: Nanos,
+        queues: &mut Submissions,
+        back_end: &mut dyn BackEnd,
+    ) -> Option<(usize, usize)>;
+
+    /// When to ask again about commands that were left, should nothing else happen first.
+    fn retry_at(&self) -> Nanos {
+        Nanos::MAX
+    }
+
+    /// Whether to ask again whenever a die falls free.
+    fn watches_dies(&self) -> bool {
+        false
+    }
+}
+
+pub(crate) trait Insert: Send {
+    /// Queues a transaction at a die that is busy for `busy` yet.
+    fn insert(
+        &mut self,
+        die: usize,
+        busy: Nanos,
+        queue: &mut VecDeque<Transaction>,
+        new: Transaction,
+    );
+
+    /// A queued transaction has gone to the flash.
+    fn departed(&mut self, _now: Nanos, _die: usize, _transaction: &Transaction) {}
+}
+
+pub(crate) trait Arbitrate: Send {
+    fn level_of(&self, flow: u16) -> usize;
+
+    /// The level whose head goes next, unless all are empty.
+    fn next(&self, die: usize, op: FlashOp, levels: &Levels) -> Option<usize>;
+
+    fn served(&mut self, _die: usize, _op: FlashOp, _level: usize) {}
+}
+
+/// The work that waits at a die.
+pub(crate) struct Candidates<'a> {
+    pub now: Nanos,
+    pub die: usize,
+    pub read: Option<&'a Transaction>,
+    pub write: Option<&'a Transaction>,
+    pub collection: Collection,
+    pub valid_by_flow: &'a [u64],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Choice {
+    Read,
+    Write,
+    Collect,
+}
+
+/// A program or erase that a read could interrupt.
+pub(crate) struct Running<'a> {
+    pub transaction: &'a Transaction,
+    pub remaining: Nanos,
+}
+
+pub(crate) trait Select: Send {
+    /// What a free die does next. It is never a write while collection is urgent.
+    fn choose(&mut self, candidates: &Candidates) -> Option<Choice>;
+
+    /// Whether the candidate read goes ahead of the rest of `running`.
+    fn suspends(&self, candidates: &Candidates, running: &Running) -> bool;
+}
+
+/// The stages that work on transactions.
+pub(crate) struct DieStages {
+    pub insert: Box<dyn Insert>,
+    pub arbitrate: Box<dyn Arbitrate>,
+    pub select: Box<dyn Select>,
+}

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Scheduler names and options, and the stages that they stand for.
+
+use std::fmt::{self, Display};
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use super::baseline::{AtTail, OldestFirst, OneLevel, ReadsFirst, RoundRobin};
+use super::budget::Budgets;
+use super::cars::{self, Cars};
+use super::{flin, DieStages, Fetch, Priority, Select};
+use crate::error::{Error, Result};
+use crate::profile::Settings;
+use crate::Nanos;
+
+const NAMES: &str = "fcfs, ooo, sprinkler, sprinkler-fair, flin, cars, cars+flin";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Front {
+    RoundRobin,
+    Budgets { slice: Nanos },
+    Cars(cars::Options),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Back {
+    Fcfs,
+    OutOfOrder,
+    Sprinkler,
+    Flin(flin::Options),
+}
+
+/// A scheduler inside the device, parsed from a name such as `ooo`, `flin:stages=13` or
+/// `cars+flin:dispatch=8`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scheduler {
+    name: String,
+    front: Front,
+    back: Back,
+}
+
+impl Scheduler {
+    pub(crate) fn fetch_stage(&self, settings: &Settings, flows: usize) -> Box<dyn Fetch> {
+        match self.front {
+            Front::RoundRobin => Box::new(RoundRobin::default()),
+            Front::Budgets { slice } => Box::new(Budgets::new(slice, settings.dies(), flows)),
+            Front::Cars(options) => Box::new(Cars::new(options)),
+        }
+    }
+
+    pub(crate) fn die_stages(&self, settings: &Settings, flows: &[Priority]) -> DieStages {
+        let select: Box<dyn Select> = match self.back {
+            Back::Fcfs => Box::new(OldestFirst),
+            Back::OutOfOrder => Box::new(ReadsFirst { preemptive: false }),
+            Back::Sprinkler => Box::new(ReadsFirst { preemptive: true }),
+            Back::Flin(options) => return options.build(settings, flows),
+        };
+        DieStages {
+            insert: Box::new(AtTail),
+            arbitrate: Box::new(OneLevel),
+            select,
+        }
+    }
+
+    fn set(&mut self, option: &str) -> Result<()> {
+        let (key, value) = option.split_once('=').unwrap_or((option, ""));
+        let millis = || number(value, 0.001..=1e6).map(|ms| Nanos::from_micros(ms * 1e3));
+        match (key, &mut self.front, &mut self.back) {
+            ("slice-ms", Front::Budgets { slice }, _) => *slice = millis()?,
+            ("dispatch", Front::Cars(cars), _) => cars.dispatch = number(value, 1..=65_536)?,
+            ("throttle", Front::Cars(cars), _) => cars.throttle = number(value, 0..=65_536)?,
+            ("window", Front::Cars(cars), _) => cars.window = number(value, 1..=65_536)?,
+            ("epoch-ms", _, Back::Flin(flin)) => flin.epoch = millis()?,
+            ("read-mb-per-s", _, Back::Flin(flin)) => {
+                flin.intense_rate[0] = number(value, 0.0..=1e6)? * 1e6;
+            }
+            ("write-mb-per-s", _, Back::Flin(flin)) => {
+                flin.intense_rate[1] = number(value, 0.0..=1e6)? * 1e6;
+            }
+            ("fairness", _, Back::Flin(flin)) => {
+                flin.fairness_threshold = number(value, 0.0..=1.0)?
+            }
+            ("gc-pages", _, Back::Flin(flin)) => {
+                flin.collect_below_pages = number(value, 0..=u32::MAX)?
+            }
+            ("stages", _, Back::Flin(flin)) => {
+                if !value.chars().all(|stage| "123".contains(stage)) {
+                    return Err(Error::new("expected some of the digits 1, 2 and 3"));
+                }
+                flin.stages = ['1', '2', '3'].map(|stage| value.contains(stage));
+            }
+            _ => {
+                return Err(Error::new(
+                    "no such option (flin has stages, epoch-ms, read-mb-per-s, write-mb-per-s, \
+                     fairness and gc-pages; cars has dispatch, throttle and window; \
+                     sprinkler-fair has slice-ms)",
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn number<T: FromStr + PartialOrd + Display>(text: &str, range: RangeInclusive<T>) -> Result<T> {
+    let value = text.parse().ok().filter(|value| range.contains(value));
+    value.ok_or_else(|| {
+        Error::new(format!(
+            "expected a number from {} to {}",
+            range.start(),
+            range.end()
+        ))
+    })
+}
+
+impl FromStr for Scheduler {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let mut parts = text.trim().split(':');
+        let name = parts.next().unwrap_or_default();
+        let cars = Front::Cars(cars::Options::default());
+        let (front, back) = match name.strip_prefix("cars+") {
+            Some(back) => (cars, back),
+            None if name == "cars" => (cars, "ooo"),
+            None if name == "sprinkler-fair" => (
+                Front::Budgets {
+                    slice: Nanos(1_000_000),
+                },
+                "sprinkler",
+            ),
+            None => (Front::RoundRobin, name),
+        };
+        let back = match back {
+            "fcfs" => Back::Fcfs,
+            "ooo" => Back::OutOfOrder,
+            "sprinkler" => Back::Sprinkler,
+            "flin" => Back::Flin(flin::Options::default()),
+            _ => {
+                return Err(Error::new(format!(
+                    "{name:?} is not a device scheduler ({NAMES})"
+                )))
+            }
+        };
+        let name = text.trim().to_owned();
+        let mut scheduler = Self { name, front, back };
+        for option in parts {
+            scheduler
+                .set(option)
+                .map_err(|cause| Error::at(option, cause))?;
+        }
+        Ok(scheduler)
+    }
+}
+
+impl Display for Scheduler {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&self.name)
+    }
+}

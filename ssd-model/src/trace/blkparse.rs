@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The default text of blkparse: `8,0 3 1 0.000000299 1867 Q WS 763360912 + 8 [name]`.
+
+use super::collector::Collector;
+use super::number::{decimal_time, sectors_to_bytes, whole, SECOND};
+use super::record::{Action, Flags, Request};
+use super::text::Parser;
+use super::Format;
+use crate::error::{excerpt, Error, Result};
+use crate::input::Line;
+use crate::Op;
+
+/// How the lines begin that blktrace and blkparse print around the events.
+const COMMENTARY: [&str; 16] = [
+    "Input file",
+    "CPU",
+    "Total",
+    "Read",
+    "Write",
+    "PC ",
+    "IO unplugs",
+    "Throughput",
+    "Events",
+    "Skips",
+    "===",
+    "You have",
+    "Consider",
+    "Allocation wait",
+    "Dispatch wait",
+    "Completion wait",
+];
+
+#[derive(Default)]
+pub(super) struct Blkparse {
+    begun: bool,
+    in_summary: bool,
+}
+
+fn begins_with_device(line: &str) -> bool {
+    let device = line
+        .split_whitespace()
+        .next()
+        .and_then(|word| word.split_once(','));
+    device
+        .is_some_and(|(major, minor)| major.parse::<u32>().is_ok() && minor.parse::<u32>().is_ok())
+}
+
+pub(super) fn is_event(line: &str) -> bool {
+    let action = line.split_whitespace().nth(5);
+    begins_with_device(line)
+        && action.is_some_and(|action| action.chars().all(|c| c.is_ascii_alphabetic()))
+}
+
+/// Reads the RWBS field. An `F` before the operation is a flush, and one after it is FUA.
+fn flags(rwbs: &str) -> Result<Flags> {
+    if !rwbs.chars().all(|letter| letter.is_ascii_uppercase()) {
+        return Err(Error::new(format!(
+            "the operation is {}, not letters such as WS",
+            excerpt(rwbs)
+        )));
+    }
+    let rest = rwbs.strip_prefix('F').unwrap_or(rwbs);
+    let barrier = rest.contains('B');
+    let op = match rest.chars().next() {
+        Some('W') if rest.contains('Z') => None,
+        Some('W') if rest.contains('F') || barrier => Some(Op::WriteFua),
+        Some('W') => Some(Op::Write),
+        Some('R') => Some(Op::Read),
+        Some('D') => Some(Op::Discard),
+        None | Some('N' | 'F' | 'Z' | 'B' | 'E' | 'S') => None,
+        Some(_) => {
+            return Err(Error::new(format!(
+                "the operation {} is unknown",
+                excerpt(rwbs)
+            )))
+        }
+    };
+    Ok(Flags {
+        op,
+        flush_first: rest.len() < rwbs.len() || barrier,
+    })
+}
+
+fn event(line: &Line, collector: &mut Collector) -> Result<()> {
+    let (fields, name) = line.text.split_once('[').unwrap_or((line.text, ""));
+    let mut words = fields.split_whitespace();
+    let mut next = |what| {
+        words
+            .next()
+            .ok_or_else(|| Error::new(format!("the {what} is missing")))
+    };
+    let volume = collector.volume(next("device")?)?;
+    let cpu = whole("CPU", next("CPU")?)?;
+    // blkparse prints this unsigned number as a signed one.
+    let sequence: i64 = whole("sequence number", next("sequence number")?)?;
+    let time = decimal_time(next("time")?, SECOND)?;
+    let pid = whole("process id", next("process id")?)?;
+    let (action, rwbs) = (next("action")?, next("operation")?);
+    collector.sequence(volume, cpu, sequence as u32);
+    let action = match action {
+        "Q" => Action::Queue,
+        "D" => Action::Dispatch,
+        "R" => Action::Requeue,
+        "A" | "B" | "C" | "F" | "G" | "I" | "M" | "P" | "S" | "T" | "U" | "UT" | "X" | "m"
+        | "Z" | "ZA" | "ZP" | "ZU" => return Ok(()),
+        _ => {
+            return Err(Error::new(format!(
+                "the action {} is unknown",
+                excerpt(action)
+            )))
+        }
+    };
+    let name = name.strip_suffix(']');
+    let (offset, bytes) = match (words.next(), words.next(), words.next()) {
+        (Some(sector), Some("+"), Some(count)) if name.is_some() || line.terminated => {
+            let sector = whole("sector", sector)?;
+            match whole("length", count)? {
+                0 => (0, 0),
+                count => (sectors_to_bytes(sector)?, sectors_to_bytes(count)?),
+            }
+        }
+        // A flush has no range; a pass-through command has a length and its bytes in brackets.
+        (_, None, _) if name.is_some() => (0, 0),
+        (first, second, _)
+            if name.is_some()
+                && [first, second]
+                    .iter()
+                    .flatten()
+                    .any(|word| word.starts_with('(')) =>
+        {
+            (0, 0)
+        }
+        _ => return Err(Error::new("expected SECTOR + LENGTH [PROCESS]")),
+    };
+    if action != Action::Requeue {
+        collector.name_process(pid, name.unwrap_or_default());
+    }
+    let request = Request {
+        process: Some(pid),
+        cpu: Some(cpu),
+        ..Request::new(time, Op::Read, offset, bytes, volume)
+    };
+    collector.block_event(action, flags(rwbs)?, request)
+}
+
+impl Parser for Blkparse {
+    fn format(&self) -> Format {
+        Format::Blkparse
+    }
+
+    fn line(&mut self, line: &Line, collector: &mut Collector) -> Result<()> {
+        let text = line.text;
+        if begins_with_device(text) || text.split_whitespace().any(|word| word == "+") {
+            (self.begun, self.in_summary) = (true, false);
+            return match begins_with_device(text) {
+                true => event(line, collector),
+                false => Err(Error::new(format!(
+                    "expected MAJOR,MINOR at the start of {}",
+                    excerpt(text)
+                ))),
+            };
+        }
+        if let Some((_, rest)) = text.split_once("(dropped ") {
+            let count = rest.split(')').next().unwrap_or_default();
+            collector.reported_drops = collector
+                .reported_drops
+                .saturating_add(whole("count of dropped events", count)?);
+        }
+        // With -s, the summary opens with a process: `name (pid)`.
+        let opens_summary = text.ends_with("):")
+            || (text.ends_with(')') && !text.starts_with(|c: char| c.is_ascii_digit()));
+        self.in_summary |= opens_summary;
+        if !self.begun || self.in_summary || COMMENTARY.iter().any(|start| text.starts_with(start))
+        {
+            return Ok(());
+        }
+        Err(Error::new(format!(
+            "{} is neither an event nor part of the summary",
+            excerpt(text)
+        )))
+    }
+}

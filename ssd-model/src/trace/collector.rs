@@ -1,0 +1,285 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! What all the readers share: flows, volumes, the choice of Q or D events, and warnings.
+
+use rustc_hash::FxHashMap;
+
+use super::record::{Action, Flags, Record, Request, Sink, Summary};
+use super::{FlowBy, Format};
+use crate::error::{Error, Result};
+use crate::{Command, Nanos, Op, MAX_FLOWS};
+
+const MAX_VOLUMES: usize = 1 << 16;
+/// A century, which leaves simulated time room to run on.
+const MAX_SPAN: Nanos = Nanos(100 * 365 * 86_400 * 1_000_000_000);
+const MAX_END: u64 = 1 << 62;
+
+struct Sequence {
+    least: u64,
+    greatest: u64,
+    seen: u64,
+}
+
+/// What is forgotten when Q events turn up after D events.
+#[derive(Default)]
+struct Tally {
+    flows: FxHashMap<u64, usize>,
+    span: Option<(Nanos, Nanos)>,
+    without_data: u64,
+    /// Requests that went back to the block layer, whose next D event is not a new request.
+    requeued: FxHashMap<(u16, u64), u32>,
+}
+
+pub(crate) struct Collector<'a> {
+    name: &'a str,
+    flow_by: FlowBy,
+    sink: &'a mut dyn Sink,
+    action: Option<Action>,
+    tally: Tally,
+    volumes: FxHashMap<String, u16>,
+    processes: FxHashMap<u32, String>,
+    /// By volume and CPU.
+    sequences: FxHashMap<(u16, u32), Sequence>,
+    pub(super) reported_drops: u64,
+    pub(super) warnings: Vec<String>,
+}
+
+impl<'a> Collector<'a> {
+    pub(super) fn new(name: &'a str, flow_by: FlowBy, sink: &'a mut dyn Sink) -> Self {
+        Self {
+            name,
+            flow_by,
+            sink,
+            action: None,
+            tally: Tally::default(),
+            volumes: FxHashMap::default(),
+            processes: FxHashMap::default(),
+            sequences: FxHashMap::default(),
+            reported_drops: 0,
+            warnings: Vec::new(),
+        }
+    }
+
+    pub(super) fn volume(&mut self, name: &str) -> Result<u16> {
+        if let Some(&volume) = self.volumes.get(name) {
+            return Ok(volume);
+        }
+        let volume = u16::try_from(self.volumes.len());
+        let volume =
+            volume.map_err(|_| Error::new(format!("the limit is {MAX_VOLUMES} volumes")))?;
+        self.volumes.insert(name.to_owned(), volume);
+        Ok(volume)
+    }
+
+    pub(super) fn name_process(&mut self, pid: u32, name: &str) {
+        if self.flow_by == FlowBy::Process && !matches!(name, "" | "(null)") {
+            self.processes.entry(pid).or_insert_with(|| name.to_owned());
+        }
+    }
+
+    /// Each CPU numbers its events, so the numbers that never appear count the ones lost.
+    pub(super) fn sequence(&mut self, volume: u16, cpu: u32, number: u32) {
+        let number = u64::from(number);
+        if number > 0 {
+            let fresh = Sequence {
+                least: number,
+                greatest: number,
+                seen: 0,
+            };
+            let sequence = self.sequences.entry((volume, cpu)).or_insert(fresh);
+            sequence.least = sequence.least.min(number);
+            sequence.greatest = sequence.greatest.max(number);
+            sequence.seen += 1;
+        }
+    }
+
+    /// Takes D events until the first Q event, and from there on Q events alone.
+    pub(super) fn block_event(
+        &mut self,
+        action: Action,
+        flags: Flags,
+        request: Request,
+    ) -> Result<()> {
+        let place = (request.volume, request.offset);
+        match (action, self.action) {
+            (Action::Queue, Some(Action::Queue)) => {}
+            (_, Some(Action::Queue)) | (Action::Requeue, None) => return Ok(()),
+            (Action::Queue, _) => {
+                self.sink.restart();
+                self.tally = Tally::default();
+            }
+            (Action::Requeue, _) => {
+                *self.tally.requeued.entry(place).or_default() += 1;
+                return Ok(());
+            }
+            (Action::Dispatch, _) => {
+                if let Some(count @ 1..) = self.tally.requeued.get_mut(&place) {
+                    *count -= 1;
+                    return Ok(());
+                }
+            }
+        }
+        self.action = Some(action);
+        if flags.flush_first {
+            self.request(Request {
+                op: Op::Flush,
+                ..request
+            })?;
+        }
+        match flags.op {
+            _ if flags.flush_first && request.bytes == 0 => {}
+            Some(op) => self.request(Request { op, ..request })?,
+            None => self.tally.without_data += 1,
+        }
+        Ok(())
+    }
+
+    pub(super) fn request(&mut self, request: Request) -> Result<()> {
+        let Request {
+            time,
+            op,
+            offset,
+            bytes,
+            volume,
+            ..
+        } = request;
+        let limit = match op {
+            Op::Discard => u32::MAX,
+            _ => Command::MAX_TRANSFER_BYTES,
+        };
+        let command = if op == Op::Flush {
+            Command::FLUSH
+        } else if bytes == 0 {
+            self.tally.without_data += 1;
+            return Ok(());
+        } else if bytes > limit.into() {
+            return Err(Error::new(format!(
+                "a request of {bytes} bytes is over the limit of {limit}"
+            )));
+        } else if offset > MAX_END {
+            return Err(Error::new(format!(
+                "an offset of {offset} bytes is over the limit of {MAX_END}"
+            )));
+        } else {
+            Command {
+                op,
+                offset,
+                bytes: bytes as u32,
+            }
+        };
+        let (first, last) = self.tally.span.unwrap_or((time, time));
+        let (first, last) = (first.min(time), last.max(time));
+        if last - first > MAX_SPAN {
+            return Err(Error::new(
+                "this time is more than 100 years from another in the trace",
+            ));
+        }
+        self.tally.span = Some((first, last));
+        let flow = self.flow_of(&request)?;
+        self.sink.record(
+            flow,
+            Record {
+                time,
+                command,
+                volume,
+            },
+        )
+    }
+
+    fn flow_of(&mut self, request: &Request) -> Result<usize> {
+        let by = self.flow_by;
+        let key = match by {
+            FlowBy::File => Some(0),
+            FlowBy::Process => request.process.map(u64::from),
+            FlowBy::Cgroup => request.cgroup,
+            FlowBy::Cpu => request.cpu.map(u64::from),
+            FlowBy::Volume => Some(request.volume.into()),
+        };
+        let key = key.ok_or_else(|| Error::new(format!("this format does not record the {by}")))?;
+        let next = self.tally.flows.len();
+        match *self.tally.flows.entry(key).or_insert(next) {
+            MAX_FLOWS => Err(Error::new(format!(
+                "the limit is {MAX_FLOWS} flows, and one for each {by} makes more"
+            ))),
+            flow => Ok(flow),
+        }
+    }
+
+    fn flow_name(&self, key: u64) -> String {
+        match self.flow_by {
+            FlowBy::File => self.name.to_owned(),
+            FlowBy::Process => {
+                let name = self.processes.get(&(key as u32));
+                format!("{}[{key}]", name.map_or("unknown", String::as_str))
+            }
+            FlowBy::Cgroup if key == 0 => "no-cgroup".to_owned(),
+            FlowBy::Cgroup => format!("cgroup-{key}"),
+            FlowBy::Cpu => format!("cpu-{key}"),
+            FlowBy::Volume => {
+                let named = self
+                    .volumes
+                    .iter()
+                    .find(|volume| u64::from(*volume.1) == key);
+                format!("volume-{}", named.map_or("", |volume| volume.0))
+            }
+        }
+    }
+
+    pub(super) fn finish(mut self, format: Format) -> Result<Summary> {
+        let Some((first, last)) = self.tally.span else {
+            let cause = match format {
+                Format::Blktrace | Format::Blkparse => {
+                    "no Q or D event is a read, write, flush or discard"
+                }
+                _ => "the trace holds no requests",
+            };
+            self.warnings.insert(0, cause.to_owned());
+            return Err(Error::at(self.name, self.warnings.join("; ")));
+        };
+        if self.flow_by == FlowBy::Cgroup && self.tally.flows.keys().all(|&cgroup| cgroup == 0) {
+            return Err(Error::at(
+                self.name,
+                "no event records its cgroup: trace with the kernel's blk_cgroup option on",
+            ));
+        }
+        let gap = |sequence: &Sequence| {
+            (sequence.greatest - sequence.least + 1).saturating_sub(sequence.seen)
+        };
+        let missing: u64 = self.sequences.values().map(gap).sum();
+        for (count, what) in [
+            (
+                self.reported_drops,
+                "events were dropped, as blktrace reported",
+            ),
+            (
+                missing,
+                "events are missing from the sequence numbers: dropped, or filtered out",
+            ),
+            (
+                self.tally.without_data,
+                "requests were left out: they are empty, or no read, write, flush or discard",
+            ),
+        ] {
+            self.warnings
+                .extend((count > 0).then(|| format!("{count} {what}")));
+        }
+        let mut flow_names = vec![String::new(); self.tally.flows.len()];
+        for (&key, &flow) in &self.tally.flows {
+            flow_names[flow] = self.flow_name(key);
+        }
+        Ok(Summary {
+            format,
+            events: self
+                .action
+                .map(|action| if action == Action::Queue { "Q" } else { "D" }),
+            flow_names,
+            first,
+            last,
+            warnings: self
+                .warnings
+                .iter()
+                .map(|warning| format!("{}: {warning}", self.name))
+                .collect(),
+        })
+    }
+}

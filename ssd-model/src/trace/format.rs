@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The names of trace formats, and of the ways to divide a trace into flows.
+
+use std::fmt::{self, Display};
+use std::str::FromStr;
+
+use crate::error::Error;
+
+macro_rules! named_enum {
+    ($(#[$meta:meta])* $type:ident { $($(#[$doc:meta])* $variant:ident = $name:literal,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+        #[non_exhaustive]
+        pub enum $type {
+            $($(#[$doc])* #[serde(rename = $name)] $variant,)*
+        }
+
+        impl FromStr for $type {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self, Error> {
+                match text {
+                    $($name => Ok(Self::$variant),)*
+                    _ => Err(Error::new(format!("expected one of {}", [$($name),*].join(", ")))),
+                }
+            }
+        }
+
+        impl Display for $type {
+            fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                formatter.pad(match self {
+                    $(Self::$variant => $name,)*
+                })
+            }
+        }
+    };
+}
+
+named_enum! {
+    /// The format of a trace.
+    Format {
+        /// Binary records from blktrace, or a merged dump from blkparse.
+        Blktrace = "blktrace",
+        /// The default text output of blkparse.
+        Blkparse = "blkparse",
+        /// fio's log, version 2: requests without times.
+        Iolog2 = "iolog2",
+        /// fio's log, version 3.
+        Iolog3 = "iolog3",
+        /// Microsoft Research Cambridge.
+        Msr = "msr",
+        /// Storage Performance Council, as in the UMass repository.
+        Spc = "spc",
+        /// The ASCII of MQSim and SSDsim: times in nanoseconds.
+        Mqsim = "mqsim",
+        /// The ASCII of DiskSim: times in milliseconds.
+        Disksim = "disksim",
+        /// Alibaba's cloud block storage.
+        Alibaba = "alibaba",
+        /// Tencent's cloud block storage.
+        Tencent = "tencent",
+    }
+}
+
+named_enum! {
+    /// What makes a flow within a trace.
+    #[derive(Default)]
+    FlowBy {
+        /// The whole trace is one flow.
+        #[default]
+        File = "file",
+        /// Each process id.
+        Process = "process",
+        /// Each cgroup.
+        Cgroup = "cgroup",
+        /// Each submitting CPU.
+        Cpu = "cpu",
+        /// Each device, disk, unit or file that the trace names.
+        Volume = "volume",
+    }
+}

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Block traces: recognised by content, and read in one pass.
+
+mod binary;
+mod blkparse;
+mod collector;
+mod columns;
+mod files;
+mod format;
+mod iolog;
+mod number;
+mod record;
+mod stats;
+mod table;
+mod text;
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::input::Input;
+use collector::Collector;
+pub use format::{FlowBy, Format};
+pub(crate) use record::{Record, Sink, Summary};
+pub use stats::{Counts, FlowCounts, Stats};
+
+/// How to read a trace.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The format, where the content is not to decide.
+    pub format: Option<Format>,
+    /// What makes a flow.
+    pub flow_by: FlowBy,
+}
+
+/// A path, opened far enough to tell what it is.
+pub(crate) enum Opened {
+    /// One binary file, or one for each CPU.
+    Blktrace {
+        first: Input,
+        others: Vec<std::path::PathBuf>,
+        warning: Option<String>,
+    },
+    Text(Input),
+}
+
+impl Opened {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let Some(mut set) = files::per_cpu_set(path)? else {
+            let mut opened = Self::from_input(Input::open(path)?)?;
+            if let Self::Blktrace { warning, .. } = &mut opened {
+                *warning = files::unread_siblings(path);
+            }
+            return Ok(opened);
+        };
+        Ok(Self::Blktrace {
+            first: Input::open(&set.remove(0))?,
+            others: set,
+            warning: None,
+        })
+    }
+
+    pub(crate) fn from_input(input: Input) -> Result<Self> {
+        if !binary::recognises(input.head()) {
+            return input.into_text().map(Self::Text);
+        }
+        Ok(Self::Blktrace {
+            first: input,
+            others: Vec::new(),
+            warning: None,
+        })
+    }
+
+    /// Sends every request to `sink`. `name` stands for the whole trace.
+    pub(crate) fn read(self, name: &str, options: Options, sink: &mut dyn Sink) -> Result<Summary> {
+        let mut collector = Collector::new(name, options.flow_by, sink);
+        let format = match self {
+            Self::Text(input) => text::read(input, options.format, &mut collector)?,
+            Self::Blktrace {
+                first,
+                others,
+                warning,
+            } => {
+                if let Some(format) = options.format.filter(|&format| format != Format::Blktrace) {
+                    return Err(Error::at(
+                        name,
+                        format!("this is binary blktrace data, not {format}"),
+                    ));
+                }
+                collector.warnings.extend(warning);
+                binary::read(first, &mut collector)?;
+                for path in others {
+                    binary::read(Input::open(&path)?, &mut collector)?;
+                }
+                Format::Blktrace
+            }
+        };
+        collector.finish(format)
+    }
+}
+
+/// What to call the trace at `path`.
+pub(crate) fn name_of(path: &Path) -> String {
+    match path.file_name() {
+        Some(name) if name == "-" => "stdin".to_owned(),
+        Some(name) => name.to_string_lossy().into_owned(),
+        None => path.display().to_string(),
+    }
+}
