@@ -11,10 +11,12 @@ mod host;
 mod interrupt;
 mod output;
 mod progress;
+mod replay;
 mod report;
 mod status;
 mod stored;
 mod text;
+mod trace;
 mod weight;
 
 use std::io;
@@ -56,6 +58,11 @@ enum Command {
     Scenarios(bench::list::Args),
     /// Draw results as one HTML page
     Report(report::Args),
+    /// Run traces and fio jobs on a simulated SSD, together and each alone
+    Replay(replay::Args),
+    /// Look into a block trace
+    #[command(subcommand)]
+    Trace(trace::Command),
     /// Print a shell's completion script
     Completions {
         /// The shell to complete for
@@ -79,6 +86,8 @@ fn run(command: Command) -> Result<()> {
         Command::Bench(args) => bench::run(args),
         Command::Scenarios(args) => bench::list::run(args),
         Command::Report(args) => report::run(args),
+        Command::Replay(args) => replay::run(args),
+        Command::Trace(command) => trace::run(command),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "fairio", &mut script);

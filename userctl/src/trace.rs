@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! `fairio trace`: looks into block traces.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use ssd_model::trace::{Counts, FlowBy, Format, Options, Stats};
+
+use crate::output;
+
+/// Of the JSON.
+const VERSION: u32 = 1;
+
+#[derive(serde::Serialize)]
+struct Document<'a> {
+    version: u32,
+    #[serde(flatten)]
+    stats: &'a Stats,
+}
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Count a trace's requests
+    Stats(StatsArgs),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct StatsArgs {
+    /// A trace, the prefix or folder of blktrace's per-CPU files, or - for standard input
+    path: PathBuf,
+    #[command(flatten)]
+    reading: Reading,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// How to read traces.
+#[derive(clap::Args)]
+pub(crate) struct Reading {
+    /// What makes a flow within a trace: file, process, cgroup, cpu or volume
+    #[arg(long, value_name = "WHAT", default_value = "file")]
+    flow_by: FlowBy,
+    /// The format, if the content is not to decide: blktrace, blkparse, iolog2, iolog3, msr, spc,
+    /// mqsim, disksim, alibaba or tencent
+    #[arg(long)]
+    format: Option<Format>,
+}
+
+impl Reading {
+    pub(crate) fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.flow_by = self.flow_by;
+        options.format = self.format;
+        options
+    }
+}
+
+/// The format, and which of blktrace's events were used.
+pub(crate) fn describe(format: Format, events: Option<&str>) -> String {
+    match events {
+        Some("D") => format!("{format}, D events (it has no Q events)"),
+        Some(events) => format!("{format}, {events} events"),
+        None => format.to_string(),
+    }
+}
+
+fn row(name: &str, counts: &Counts) -> Vec<String> {
+    let figures = [
+        counts.reads,
+        counts.writes,
+        counts.bytes_read,
+        counts.bytes_written,
+        counts.flushes,
+        counts.discards,
+    ];
+    let cells = figures.iter().map(u64::to_string);
+    [name.to_owned()].into_iter().chain(cells).collect()
+}
+
+fn table(stats: &Stats) -> String {
+    let heads = [
+        "flow",
+        "reads",
+        "writes",
+        "bytes read",
+        "bytes written",
+        "flushes",
+        "discards",
+    ];
+    let mut rows = vec![heads.map(String::from).to_vec()];
+    rows.extend(stats.flows.iter().map(|flow| row(&flow.name, &flow.counts)));
+    if stats.flows.len() > 1 {
+        rows.push(row("total", &stats.total));
+    }
+    let format = describe(stats.format, stats.events);
+    let extent_gib = stats.extent_bytes as f64 / f64::from(1 << 30);
+    let columns = output::columns(1, &rows);
+    format!(
+        "{format}: {:.6} s, offsets up to {extent_gib:.2} GiB\n\n{columns}",
+        stats.duration_s
+    )
+}
+
+pub(crate) fn run(Command::Stats(args): Command) -> Result<()> {
+    let stats = Stats::of_path(&args.path, args.reading.options())?;
+    for warning in &stats.warnings {
+        output::warn(output::printable(warning));
+    }
+    output::print(if args.json {
+        output::json(&Document {
+            version: VERSION,
+            stats: &stats,
+        })?
+    } else {
+        table(&stats)
+    })
+}
