@@ -21,6 +21,7 @@
 #include "blk.h"
 #include "blk-cgroup.h"
 #include "blk-mq-sched.h"
+#include "blk-wbt.h"
 
 /* Only Rust calls these, so no header declares them. */
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
@@ -29,6 +30,7 @@
 #ifdef __BINDGEN__
 const blk_opf_t FAIRIO_REQ_OP_MASK = REQ_OP_MASK;
 const blk_opf_t FAIRIO_REQ_SYNC = REQ_SYNC | REQ_FUA | REQ_PREFLUSH;
+const blk_opf_t FAIRIO_REQ_DIRECT = REQ_SYNC | REQ_IDLE;
 const blk_opf_t FAIRIO_REQ_FUA = REQ_FUA;
 const blk_opf_t FAIRIO_REQ_SHARED = REQ_META | REQ_SWAP;
 const blk_opf_t FAIRIO_REQ_NOWAIT = REQ_NOWAIT;
@@ -97,6 +99,16 @@ struct blk_mq_hw_ctx *fairio_helper_map_queue(struct request_queue *q, blk_opf_t
 void fairio_helper_set_min_shallow_depth(struct request_queue *q, unsigned int depth)
 {
 	blk_mq_set_min_shallow_depth(q, depth);
+}
+
+void fairio_helper_wbt_disable(struct gendisk *disk)
+{
+	wbt_disable_default(disk);
+}
+
+void fairio_helper_wbt_enable(struct gendisk *disk)
+{
+	wbt_enable_default(disk);
 }
 
 void fairio_helper_list_splice_init(struct list_head *list, struct list_head *head)

@@ -11,7 +11,9 @@ use kernel::error::to_result;
 use kernel::prelude::*;
 use kernel::types::Opaque;
 use pin_init::pin_init_array_from_fn;
-use sched_core::{Cost, DeviceNumber, FlowId, Flows, Nanos, Node, Relaxed, Tree, Weight, MAX_FLOWS};
+use sched_core::{
+    Cost, DeviceNumber, FlowId, Flows, Nanos, Node, Relaxed, Tree, Weight, MAX_FLOWS,
+};
 
 use crate::bindings;
 use crate::cgroup_files;
@@ -65,7 +67,9 @@ impl Registration {
         // SAFETY: The policy is complete and static, and `drop` unregisters it.
         to_result(unsafe { bindings::blkcg_policy_register(POLICY.get()) }).inspect_err(|&e| {
             if e == ENOSPC {
-                pr_err!("no blkcg policy slot is free; unload a module that has one, such as bfq\n");
+                pr_err!(
+                    "no blkcg policy slot is free; unload a module that has one, such as bfq\n"
+                );
             }
         })?;
         Ok(Self(()))
@@ -169,7 +173,12 @@ impl Weights {
     /// `blkcg` must be live, and its lock held for `'a`.
     unsafe fn settings<'a>(blkcg: *mut bindings::blkcg) -> &'a mut Settings {
         // SAFETY: The slot is in range, and is filled in every cgroup while we are registered.
-        let data = unsafe { (&raw const (*blkcg).cpd).cast::<*mut Self>().add(slot()).read() };
+        let data = unsafe {
+            (&raw const (*blkcg).cpd)
+                .cast::<*mut Self>()
+                .add(slot())
+                .read()
+        };
         // SAFETY: The caller holds the lock that protects the settings.
         unsafe { &mut (*data).settings }
     }
@@ -234,7 +243,12 @@ impl Group {
     pub(crate) unsafe fn of_blkg<'a>(blkg: *mut bindings::blkcg_gq) -> Option<&'a Self> {
         let blkg = NonNull::new(blkg)?.as_ptr();
         // SAFETY: `blkg` is live, and the slot is in range.
-        let data = unsafe { (&raw const (*blkg).pd).cast::<*const Self>().add(slot()).read() };
+        let data = unsafe {
+            (&raw const (*blkg).pd)
+                .cast::<*const Self>()
+                .add(slot())
+                .read()
+        };
         // SAFETY: The slot holds null or a group from `alloc`, which lasts for `'a`.
         unsafe { data.as_ref() }
     }
@@ -294,7 +308,8 @@ impl Group {
         if parent.is_null() {
             // SAFETY: The root's `blkg` is as old as the disk, so it gets here only from `activate`,
             // whose caller has set up the elevator.
-            let data = unsafe { (*(*queue).elevator.cast::<bindings::elevator_queue>()).elevator_data };
+            let data =
+                unsafe { (*(*queue).elevator.cast::<bindings::elevator_queue>()).elevator_data };
             // INVARIANT: By the contract of `activate` this is a table that outlives the groups.
             group.table.set(NonNull::new(data.cast()));
             return;
@@ -365,7 +380,8 @@ impl Cgroup {
         })
         .filter_map(|link| {
             // SAFETY: The list links `blkg`s through `blkcg_node`.
-            let blkg = unsafe { kernel::container_of!(link.as_ptr(), bindings::blkcg_gq, blkcg_node) };
+            let blkg =
+                unsafe { kernel::container_of!(link.as_ptr(), bindings::blkcg_gq, blkcg_node) };
             // SAFETY: A `blkg` on the list is live, and `blkcg::lock` is held.
             unsafe { Group::of_blkg(blkg) }
         });

@@ -58,7 +58,10 @@ impl<P: Policy> Elevator<P> {
     ///
     /// The result must become the elevator of `queue`, and [`Elevator::stop`] must be called before
     /// it is dropped.
-    pub(crate) unsafe fn new(queue: *mut bindings::request_queue, disk: Disk) -> impl PinInit<Self> {
+    pub(crate) unsafe fn new(
+        queue: *mut bindings::request_queue,
+        disk: Disk,
+    ) -> impl PinInit<Self> {
         pin_init!(Self {
             table <- FlowTable::new(),
             queue,
@@ -205,7 +208,10 @@ impl<P: Policy> Host<P> for Elevator<P> {
     }
 
     #[inline]
-    fn lock_disk<R>(&self, action: impl FnOnce(&mut P::State, &mut [P::Entry; MAX_FLOWS]) -> R) -> R {
+    fn lock_disk<R>(
+        &self,
+        action: impl FnOnce(&mut P::State, &mut [P::Entry; MAX_FLOWS]) -> R,
+    ) -> R {
         let mut guard = self.disk.lock();
         let DiskState { state, entries } = &mut *guard;
         action(state, entries)

@@ -17,6 +17,7 @@
     clippy::unwrap_used
 )]
 
+mod admission;
 mod bindings;
 mod cgroup;
 mod cgroup_files;

@@ -10,13 +10,14 @@ use core::ptr;
 use kernel::error::from_result;
 use kernel::prelude::*;
 use kernel::sync::rcu;
-use sched_core::{Disk, Events, FlowId, Host, Kind, Policy, Relaxed};
+use sched_core::{Disk, Events, FlowId, Host, Policy, Relaxed};
 
+use crate::admission::{admit, Admission};
 use crate::bindings::{self, blk_mq_hw_ctx, request_queue};
 use crate::cgroup::{self, Group};
 use crate::elevator::Elevator;
 use crate::lock::IrqLock;
-use crate::request::{kind_of, take_ticket, Request};
+use crate::request::{is_buffered_write, kind_of, take_ticket, Request};
 use crate::timer;
 
 /// A flow needs a tag to be seen at all. This is what a deep hardware queue gets by default.
@@ -47,7 +48,8 @@ pub(crate) fn describe<P: Policy>(ops: &mut bindings::elevator_mq_ops) {
 ///
 /// See the module's documentation.
 unsafe extern "C" fn alloc_sched_data<P: Policy>(_queue: *mut request_queue) -> *mut c_void {
-    KVBox::<Elevator<P>>::new_uninit(GFP_KERNEL).map_or(ptr::null_mut(), |b| KVBox::into_raw(b).cast())
+    KVBox::<Elevator<P>>::new_uninit(GFP_KERNEL)
+        .map_or(ptr::null_mut(), |b| KVBox::into_raw(b).cast())
 }
 
 /// # Safety
@@ -72,7 +74,8 @@ unsafe extern "C" fn init_sched<P: Policy>(
     // SAFETY: As above.
     let (shared_tags, queues) = unsafe { ((*queue).sched_shared_tags, (*queue).nr_hw_queues) };
     // SAFETY: The tag set outlives the queue.
-    let (depth, reserved, flags) = unsafe { ((*set).queue_depth, (*set).reserved_tags, (*set).flags) };
+    let (depth, reserved, flags) =
+        unsafe { ((*set).queue_depth, (*set).reserved_tags, (*set).flags) };
     let shares_tags = flags & bindings::BLK_MQ_F_TAG_HCTX_SHARED != 0;
     let disk = Disk {
         depth: depth
@@ -107,13 +110,25 @@ unsafe extern "C" fn init_sched<P: Policy>(
         // Any hardware queue can dispatch any flow, so running one of them is enough.
         // SAFETY: The queue is live.
         unsafe { bindings::blk_queue_flag_set(bindings::QUEUE_FLAG_SQ_SCHED, queue) };
+        if P::WEIGHTED {
+            // Writeback throttling comes before the elevator and ignores cgroups, so it would
+            // decide the buffered writers' shares. BFQ turns it off for the same reason.
+            // SAFETY: The queue is live.
+            unsafe { bindings::blk_queue_flag_set(bindings::QUEUE_FLAG_DISABLE_WBT_DEF, queue) };
+            // SAFETY: The queue has a disk.
+            unsafe { bindings::fairio_helper_wbt_disable((*queue).disk) };
+        }
         // SAFETY: The queue is frozen, and has scheduler tags.
         unsafe { depth_updated(queue) };
 
         // SAFETY: It was initialised above, and the switch is still under way.
-        if let Some(notice) = unsafe { Elevator::<P>::from_raw(elevator) }.policy().notice() {
+        if let Some(notice) = unsafe { Elevator::<P>::from_raw(elevator) }
+            .policy()
+            .notice()
+        {
             // SAFETY: The queue has a disk, whose name is a C string.
-            let disk = unsafe { CStr::from_char_ptr((&raw const (*(*queue).disk).disk_name).cast()) };
+            let disk =
+                unsafe { CStr::from_char_ptr((&raw const (*(*queue).disk).disk_name).cast()) };
             pr_info!("{} on {}: {}\n", P::NAME, disk, notice);
         }
         Ok(0)
@@ -129,8 +144,19 @@ unsafe extern "C" fn exit_sched<P: Policy>(elevator: *mut bindings::elevator_que
     let queue = unsafe { Elevator::<P>::from_raw(elevator) }.stop();
     // SAFETY: As above.
     unsafe { cgroup::deactivate(queue) };
+    if P::WEIGHTED {
+        // SAFETY: The queue is live.
+        unsafe { bindings::blk_queue_flag_clear(bindings::QUEUE_FLAG_DISABLE_WBT_DEF, queue) };
+        // SAFETY: The queue has a disk.
+        unsafe { bindings::fairio_helper_wbt_enable((*queue).disk) };
+    }
     // SAFETY: The timer and the groups were its last users.
-    unsafe { (*elevator).elevator_data.cast::<Elevator<P>>().drop_in_place() };
+    unsafe {
+        (*elevator)
+            .elevator_data
+            .cast::<Elevator<P>>()
+            .drop_in_place()
+    };
 }
 
 /// `sched_data` holds no pointer, but the flow that was last inserted on that hardware queue.
@@ -160,34 +186,6 @@ unsafe extern "C" fn depth_updated(queue: *mut request_queue) {
     unsafe { bindings::fairio_helper_set_min_shallow_depth(queue, SHALLOW_DEPTH) };
 }
 
-/// Holds a submitter back while its flow is full. Returns `false` if it may not sleep for that.
-///
-/// # Safety
-///
-/// The caller must hold a usage reference on the queue of `hctx`, whose elevator is `elevator`.
-#[inline]
-unsafe fn admit<P: Policy>(
-    elevator: &Elevator<P>,
-    flow: FlowId,
-    kind: Kind,
-    hctx: *mut blk_mq_hw_ctx,
-    may_sleep: bool,
-) -> bool {
-    let tags = elevator.tags();
-    // SAFETY: Scheduler tags are replaced only while the queue is frozen.
-    let taken = || unsafe { bindings::sbitmap_weight(&raw const (*(*hctx).sched_tags).bitmap_tags.sb) };
-    let closed = || elevator.flows().is_full(flow, tags, may_sleep, || taken() >= tags / 2);
-    // SAFETY: It can be called in any context.
-    if !closed() || kind.shared || unsafe { bindings::fairio_helper_in_reclaim() } {
-        return true;
-    }
-    if may_sleep {
-        // SAFETY: Without a NOWAIT flag blk-mq would sleep for a tag at this point.
-        unsafe { elevator.gate(flow).wait_while(&closed) };
-    }
-    may_sleep
-}
-
 /// There is no bio here, so this goes by the task's cgroup. `bio_merge` does the rest.
 ///
 /// # Safety
@@ -210,10 +208,18 @@ unsafe extern "C" fn limit_depth<P: Policy>(
         elevator.classify(group, unsafe { bindings::fairio_helper_cpu() }, kind)
     };
     let may_sleep = data.flags & bindings::BLK_MQ_REQ_NOWAIT == 0;
-    // SAFETY: An allocation holds a usage reference, and blk-mq has chosen `hctx`.
-    if !unsafe { admit(elevator, flow, kind, data.hctx, may_sleep) } {
+    // SAFETY: An allocation holds a usage reference, and blk-mq has chosen `hctx`. Without a NOWAIT
+    // flag it would itself sleep for a tag at this point.
+    match unsafe { admit(elevator, flow, kind, data.hctx, may_sleep) } {
+        Admission::AtOnce => {}
+        // `hctx` may have gone offline meanwhile, and only a single allocation checks for that.
+        Admission::AfterSleeping => data.nr_tags = 1,
         // All but sure to fail, upon which io_uring retries from a task that can sleep.
-        data.shallow_depth = SHALLOW_DEPTH;
+        Admission::Refused => data.shallow_depth = SHALLOW_DEPTH,
+    }
+    // Split bios never reach `bio_merge`. Whoever's they are, they leave tags for the others.
+    if is_buffered_write(flags) && !kind.shared && data.shallow_depth == 0 {
+        data.shallow_depth = (elevator.tags() / 4).saturating_mul(3).max(SHALLOW_DEPTH);
     }
 }
 
@@ -240,11 +246,11 @@ unsafe extern "C" fn bio_merge<P: Policy>(
         queues.of(kind.direction()).merge(queue, bio, segments)
     });
     // Writeback comes from kernel threads, so only here is it seen whose it is.
-    if !merged && !kind.sync {
+    if !merged && is_buffered_write(flags) {
         // SAFETY: A submission holds a usage reference.
         let hctx = unsafe { bindings::fairio_helper_map_queue(queue, flags) };
         let may_sleep = flags & bindings::FAIRIO_REQ_NOWAIT == 0;
-        // SAFETY: As above.
+        // SAFETY: As above. Without a NOWAIT flag the submitter would sleep for a tag next.
         unsafe { admit(elevator, flow, kind, hctx, may_sleep) };
     }
     merged
@@ -275,7 +281,10 @@ unsafe extern "C" fn insert_requests<P: Policy>(
         let _guard = unsafe { IrqLock::from_raw(&raw mut (*hctx).__bindgen_anon_1.lock) }.lock();
         // SAFETY: `list` is ours, and the lock protects `dispatch`. The caller runs the queue.
         unsafe {
-            bindings::fairio_helper_list_splice_init(list, &raw mut (*hctx).__bindgen_anon_1.dispatch)
+            bindings::fairio_helper_list_splice_init(
+                list,
+                &raw mut (*hctx).__bindgen_anon_1.dispatch,
+            )
         };
         return;
     }
@@ -321,9 +330,12 @@ unsafe extern "C" fn has_work<P: Policy>(hctx: *mut blk_mq_hw_ctx) -> bool {
 /// # Safety
 ///
 /// See the module's documentation.
-unsafe extern "C" fn dispatch_request<P: Policy>(hctx: *mut blk_mq_hw_ctx) -> *mut bindings::request {
+unsafe extern "C" fn dispatch_request<P: Policy>(
+    hctx: *mut blk_mq_hw_ctx,
+) -> *mut bindings::request {
     // SAFETY: This is inside a run of `hctx`.
-    let (elevator, nearest) = unsafe { (Elevator::<P>::of_queue((*hctx).queue), nearest_flow(hctx)) };
+    let (elevator, nearest) =
+        unsafe { (Elevator::<P>::of_queue((*hctx).queue), nearest_flow(hctx)) };
     elevator.next_request(nearest.get())
 }
 

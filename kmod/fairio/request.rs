@@ -28,6 +28,13 @@ pub(crate) fn kind_of(flags: bindings::blk_opf_t) -> Kind {
     }
 }
 
+/// Tells writeback from direct I/O, as `blk-wbt.c` does.
+#[inline]
+pub(crate) fn is_buffered_write(flags: bindings::blk_opf_t) -> bool {
+    flags & bindings::FAIRIO_REQ_OP_MASK == bindings::req_op_REQ_OP_WRITE
+        && flags & bindings::FAIRIO_REQ_DIRECT != bindings::FAIRIO_REQ_DIRECT
+}
+
 /// A request between `insert_requests` and `dispatch_request`.
 ///
 /// # Invariants

@@ -17,7 +17,8 @@ use crate::lock::{new_irq_lock, IrqLock};
 const UNARMED: u64 = u64::MAX;
 const MODE: bindings::hrtimer_mode = bindings::hrtimer_mode_HRTIMER_MODE_ABS;
 
-pub(crate) type Callback = unsafe extern "C" fn(*mut bindings::hrtimer) -> bindings::hrtimer_restart;
+pub(crate) type Callback =
+    unsafe extern "C" fn(*mut bindings::hrtimer) -> bindings::hrtimer_restart;
 
 /// The monotonic clock. Within a plug it is read once.
 #[inline]
@@ -70,7 +71,9 @@ impl Timer {
         let _guard = self.arming.lock();
         if deadline < self.deadline.fetch_min(deadline, SeqCst) {
             // SAFETY: `new` set the timer up. It may be started while it is queued or running.
-            unsafe { bindings::hrtimer_start_range_ns(self.hrtimer.get(), deadline as i64, 0, MODE) };
+            unsafe {
+                bindings::hrtimer_start_range_ns(self.hrtimer.get(), deadline as i64, 0, MODE)
+            };
         }
     }
 

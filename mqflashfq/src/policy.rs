@@ -20,6 +20,10 @@ use crate::throughput::Reading;
 /// A dispatch that loses this many races in a row leaves the work to the timer.
 const ATTEMPTS: usize = 8;
 
+/// Requests of a flow that has completed nothing for this long no longer count as in flight.
+/// Polled I/O ends only when its owner looks, and a stopped task must not stop the disk.
+const STALL: Nanos = Nanos::from_millis(100);
+
 /// The mqFlashFQ policy for one disk.
 pub struct MqFlashFq {
     settings: Settings,
@@ -49,6 +53,8 @@ struct Load {
 #[derive(Default)]
 pub struct FlowState {
     in_flight: u32,
+    /// Since when `in_flight` has been waiting for a completion.
+    awaited_since: Nanos,
     last_cost: Cost,
     directions: Directions,
     idleness: Idleness,
@@ -202,12 +208,20 @@ impl MqFlashFq {
 
     /// Takes a request from `flow`, unless another CPU emptied it first.
     #[inline]
-    fn serve<H: Host<Self>>(&self, host: &H, flow: FlowId) -> Option<Dispatch<H::Request>> {
+    fn serve<H: Host<Self>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        now: Nanos,
+    ) -> Option<Dispatch<H::Request>> {
         host.lock_flow(flow, |queues, state| {
             let next = state.directions.pop(queues, &self.settings);
             let time = host.flow(flow);
             let dispatch = next.map(|(request, cost)| {
                 time.set(time.get().after(cost, host.flows().share(flow)));
+                if state.in_flight == 0 {
+                    state.awaited_since = now;
+                }
                 state.in_flight = state.in_flight.saturating_add(1);
                 state.last_cost = cost;
                 self.load.in_flight.add(1);
@@ -223,11 +237,17 @@ impl MqFlashFq {
         })
     }
 
-    /// Reprices each waiting flow's last request at its new share, and rescues the starving.
-    fn review_waiting<H: Host<Self>>(&self, host: &H, now: Nanos) {
+    /// Writes off stalled requests, reprices each waiting flow's last request at its new share, and
+    /// rescues the starving.
+    fn review<H: Host<Self>>(&self, host: &H, now: Nanos) {
         let max_wait = Nanos::from_millis(self.settings.max_wait_ms.get());
-        for flow in self.rounds.waiting.iter() {
+        for flow in self.rounds.busy.iter() {
             host.lock_flow(flow, |queues, state| {
+                if state.in_flight > 0 && now.since(state.awaited_since) >= STALL {
+                    let stalled = core::mem::take(&mut state.in_flight);
+                    self.load.in_flight.subtract(stalled.into());
+                    self.quiet.insert(flow);
+                }
                 let Some(oldest) = queues.peek_oldest() else {
                     return;
                 };
@@ -378,7 +398,7 @@ impl Policy for MqFlashFq {
     ) -> Option<Dispatch<H::Request>> {
         let dispatch = (0..ATTEMPTS)
             .map_while(|_| self.choose(host, near, now))
-            .find_map(|flow| self.serve(host, flow));
+            .find_map(|flow| self.serve(host, flow, now));
         if dispatch.is_none() && !self.rounds.waiting.is_empty() {
             self.arm_timer(host, now);
         }
@@ -390,7 +410,7 @@ impl Policy for MqFlashFq {
         let Ticket { flow, cost } = ticket;
         let contended = is_contended(host);
         host.lock_flow(flow, |queues, state| {
-            state.in_flight = state.in_flight.saturating_sub(1);
+            state.awaited_since = now;
             if queues.is_empty() {
                 let may_reserve = contended && times(host)(flow).precedes(self.rounds.horizon());
                 if state.idleness.complete(may_reserve, now) {
@@ -398,8 +418,13 @@ impl Policy for MqFlashFq {
                 }
                 self.quiet.insert(flow);
             }
+            // Last, so that no other CPU sees the place free before it is reserved. If the count is
+            // zero, the request was written off.
+            if state.in_flight > 0 {
+                state.in_flight = state.in_flight.saturating_sub(1);
+                self.load.in_flight.subtract(1);
+            }
         });
-        self.load.in_flight.subtract(1);
         self.load.completed.add(1);
         self.load.completed_cost.add(cost.0.into());
         if !contended {
@@ -428,7 +453,7 @@ impl Policy for MqFlashFq {
             host.flows().rebalance(now)
         });
         if rebalanced {
-            self.review_waiting(host, now);
+            self.review(host, now);
         }
         if is_contended(host) && !self.rounds.busy.is_empty() {
             self.arm_timer(host, now);

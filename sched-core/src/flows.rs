@@ -164,20 +164,26 @@ impl<'a> Flows<'a> {
         self.share(flow).of(tags / 2).max(1)
     }
 
+    /// The requests that `flow` has dispatched, modulo 2³².
+    #[inline]
+    pub fn dispatched(self, flow: FlowId) -> u32 {
+        self.node(flow).dispatched.load(SeqCst)
+    }
+
     /// Whether the next request of `flow` must wait outside the scheduler.
     ///
-    /// A flow may exceed its allowance while tags are not `short`. If its submitter can sleep it may
-    /// do so only by a little, since a long queue takes long to give its tags back.
+    /// A flow may exceed its allowance while tags are not `short`. A `patient` submitter may do so
+    /// only by a little, since a long queue takes long to give its tags back.
     #[inline]
     pub fn is_full(
         self,
         flow: FlowId,
         tags: u32,
-        may_sleep: bool,
+        patient: bool,
         short: impl FnOnce() -> bool,
     ) -> bool {
         let queued = self.queued(flow);
-        queued >= self.allowance(flow, tags) && ((may_sleep && queued >= LONG_QUEUE) || short())
+        queued >= self.allowance(flow, tags) && ((patient && queued >= LONG_QUEUE) || short())
     }
 
     /// How many submitters that are kept out of `flow` to wake after one of its dispatches.
@@ -186,7 +192,7 @@ impl<'a> Flows<'a> {
     /// queue has no dispatch to come, so then it is all of them.
     pub fn submitters_to_wake(self, flow: FlowId, tags: u32) -> u32 {
         let queued = self.queued(flow);
-        let batch_ends = self.node(flow).dispatched.load(SeqCst) & (WAKE_BATCH - 1) == 0;
+        let batch_ends = self.dispatched(flow) & (WAKE_BATCH - 1) == 0;
         if queued == 0 {
             u32::MAX
         } else if batch_ends || queued <= self.allowance(flow, tags) / 2 {

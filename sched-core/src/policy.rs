@@ -69,6 +69,9 @@ pub trait Policy: Sized + Send + Sync + 'static {
     /// The files in `queue/iosched/`.
     const ATTRIBUTES: &'static [Attribute<Self>];
 
+    /// Whether it shares the disk between cgroups.
+    const WEIGHTED: bool = true;
+
     /// Per-flow state that needs no lock.
     type Flow: Default + Send + Sync;
     /// Per-flow state behind the flow's lock.

@@ -45,8 +45,8 @@ ensure_kernel() {
     export RELEASE
 }
 
-# make_modules KERNEL_BUILD RELEASE FOLDER [VARIABLE=VALUE]...: runs Kbuild, with its output in
-# target/kbuild/RELEASE/FOLDER. KERNEL_BUILD is a path inside the Debian tree.
+# make_modules KERNEL_BUILD RELEASE FOLDER [VARIABLE=VALUE]...: runs Kbuild on kmod/, with its output
+# in target/kbuild/RELEASE/FOLDER. KERNEL_BUILD is a path inside the Debian tree.
 make_modules() {
     local build=$1 release=$2 output=target/kbuild/$2/$3
     shift 3
@@ -56,9 +56,9 @@ make_modules() {
         KERNELRELEASE="$release" CONFIG_DEBUG_INFO_BTF_MODULES= "$@" modules >&2
 }
 
-# build_modules KERNEL_BUILD RELEASE
+# build_modules KERNEL_BUILD RELEASE [VARIABLE=VALUE]...
 build_modules() {
-    make_modules "$1" "$2" modules
+    make_modules "$1" "$2" modules "${@:3}"
     mkdir -p "$REPO/target/kmod/$2"
     cp -u "$REPO/target/kbuild/$2/modules"/*.ko "$REPO/target/kmod/$2"
     say "modules are in target/kmod/$2"

@@ -214,6 +214,8 @@ impl Policy for Tabs {
         counter!(c"deadline_releases", deadline_releases),
     ];
 
+    const WEIGHTED: bool = false;
+
     type Flow = ();
     type FlowState = ();
     type State = State;

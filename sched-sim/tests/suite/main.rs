@@ -42,7 +42,7 @@ macro_rules! weighted_policy {
             fifty_children_get_their_parents_share,
             a_new_weight_applies_at_once,
             an_absent_tenant_earns_no_credit,
-            a_stuck_request_holds_up_no_one
+            stuck_requests_hold_up_no_one
         });
     };
 }

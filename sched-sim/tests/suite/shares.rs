@@ -93,7 +93,7 @@ pub(crate) fn an_absent_tenant_earns_no_credit<P: Policy>() {
     assert_shares(&bytes(&rig.run(Nanos::from_millis(2_000)))[1..], &[1, 1]);
 }
 
-pub(crate) fn a_stuck_request_holds_up_no_one<P: Policy>() {
+pub(crate) fn stuck_requests_hold_up_no_one<P: Policy>() {
     let scheduler = Scheduler::<P, bool>::new(
         Disk {
             depth: 64,
@@ -113,7 +113,7 @@ pub(crate) fn a_stuck_request_holds_up_no_one<P: Policy>() {
         bytes: 4096,
         arrived: now,
     };
-    for cgroup in std::iter::once(stuck).chain([other; 1_000]) {
+    for cgroup in [stuck; 40].into_iter().chain([other; 1_000]) {
         scheduler.submit(
             cgroup,
             0,
@@ -124,7 +124,7 @@ pub(crate) fn a_stuck_request_holds_up_no_one<P: Policy>() {
         );
     }
     let mut completed = 0;
-    while now < Nanos::from_millis(1_200) {
+    while now < Nanos::from_millis(1_300) {
         match scheduler.dispatch(FlowId::ROOT, now) {
             Some(dispatch) if dispatch.request.payload => {}
             Some(dispatch) => {

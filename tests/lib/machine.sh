@@ -1,0 +1,88 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck shell=bash
+# The guest's modules, disks and cgroups.
+
+export CGROUP=/sys/fs/cgroup NULLB=/sys/kernel/config/nullb
+export SCHEDULERS='mqflashfq hbfq acfq tabs' WEIGHTED='mqflashfq hbfq acfq'
+export SEED=${SEED:-1}
+
+load_modules() {
+    local name
+    for name in fairio $SCHEDULERS; do
+        [ -e "/sys/module/$name" ] || insmod "/modules/$name.ko"
+    done
+}
+
+# shellcheck disable=SC2086 # a list of names
+unload_modules() { rmmod $SCHEDULERS fairio; }
+
+# write FILE TEXT: a redirection as a command, for refuses and its like.
+write() { printf '%s\n' "$2" >"$1"; }
+
+scheduler_of() { sed 's/.*\[\(.*\)\].*/\1/' "/sys/block/$1/queue/scheduler"; }
+
+# use DISK SCHEDULER [TUNABLE=VALUE]...
+use() {
+    local queue=/sys/block/$1/queue setting
+    echo "$2" >"$queue/scheduler"
+    contains "$(<"$queue/scheduler")" "[$2]"
+    for setting in "${@:3}"; do
+        echo "${setting#*=}" >"$queue/iosched/${setting%%=*}"
+    done
+}
+
+# make_cgroup PATH [WEIGHT]: its parent must exist.
+make_cgroup() {
+    local path=$CGROUP/$1
+    echo +io >"${path%/*}/cgroup.subtree_control"
+    mkdir "$path"
+    [ $# = 1 ] || echo "$2" >"$path/io.fair.weight"
+}
+
+# in_cgroup PATH COMMAND...
+in_cgroup() { (echo 0 >"$CGROUP/$1/cgroup.procs" && exec "${@:2}"); }
+
+# stat_of CGROUP DISK KEY: a figure from io.fair.stat.
+stat_of() { sed -n "s/^$(<"/sys/block/$2/dev") .*$3=\([0-9]*\).*/\1/p" "$CGROUP/$1/io.fair.stat"; }
+
+# make_disk NAME SETTING=VALUE...: a null_blk disk that lasts for the case.
+make_disk() {
+    local setting
+    modprobe null_blk nr_devices=0
+    mkdir "$NULLB/test_$1"
+    for setting in size=64 "${@:2}" power=1; do
+        echo "${setting#*=}" >"$NULLB/test_$1/${setting%%=*}"
+    done
+}
+
+# Undoes whatever a case left, so that a failure does not spread.
+tidy_up() {
+    local path
+    for path in "$CGROUP"/*/; do
+        [ ! -d "$path" ] || echo 1 >"$path/cgroup.kill"
+    done
+    # shellcheck disable=SC2046 # a list of numbers
+    ! pidof fio >/dev/null || kill -KILL $(pidof fio)
+    while pidof fio >/dev/null; do sleep 0.1; done
+    ! grep -q ' /mnt ' /proc/mounts || umount /mnt
+    for path in "$NULLB"/test_*; do
+        [ ! -d "$path" ] || rmdir "$path"
+    done
+    for path in /sys/block/*/queue/scheduler; do
+        echo none >"$path"
+    done
+    find "$CGROUP" -mindepth 1 -depth -type d -exec rmdir {} +
+}
+
+# Where the kernel has kmemleak: unloads our modules, and has it look for what they left.
+no_leaks() {
+    local kmemleak=/sys/kernel/debug/kmemleak
+    [ -e $kmemleak ] || return 0
+    [ ! -e /sys/module/fairio ] || unload_modules
+    # It reports only what is older than five seconds, and unchanged between two scans.
+    for _ in 1 2; do
+        sleep 5
+        echo scan >$kmemleak
+    done
+    ! grep . $kmemleak && echo 'ok    kmemleak found nothing'
+}
