@@ -3,7 +3,7 @@
 # The guest's initramfs: cached archives of programs and stock modules, then one of the checkout.
 
 GUEST_PROGRAMS=(
-    bash blkid blkparse blktrace busybox chattr depmod e2fsck fio insmod jq mkfs.ext4 mkfs.xfs
+    bash blkid blkparse blktrace busybox chattr depmod e2fsck fallocate fio insmod jq mkfs.ext4 mkfs.xfs
     modinfo modprobe rmmod xfs_repair
 )
 GUEST_MODULES=(

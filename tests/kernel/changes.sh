@@ -72,7 +72,7 @@ test_cgroups_come_and_go_with_dirty_pages() {
     mkfs.ext4 -qF "/dev/$DISK" 128M
     mount "/dev/$DISK" /mnt
     truncate -s 10M /mnt/load
-    start_load "$DISK" filename=/mnt/load
+    TARGET=/mnt/load start_load "$DISK"
     under_each "$DISK" churn
     stop_load
     umount /mnt

@@ -57,7 +57,7 @@ storm() {
         --name=fua --cgroup=plain --rw=randwrite --sync=1 --ioengine=libaio --iodepth=32 \
         --name=discard --cgroup=plain --rw=randtrim --bs=16k
     dd if=/dev/urandom of="/dev/$1" bs=64k seek=640 count=1 oflag=direct
-    blkdiscard -z -o $((40 << 20)) -l 65536 "/dev/$1"
+    fallocate --zero-range --offset 40M --length 64K "/dev/$1"
     dd if="/dev/$1" bs=64k skip=640 count=1 iflag=direct | cmp -n 65536 - /dev/zero
 }
 

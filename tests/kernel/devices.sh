@@ -81,7 +81,7 @@ test_a_zoned_disk_gets_its_writes_in_order() {
 }
 
 read_bad_block() {
-    refuses 'I/O error' dd if=/dev/test_bad of=/dev/null bs=4k skip=8192 count=1 iflag=direct
+    refuses 'Input/output error' dd if=/dev/test_bad of=/dev/null bs=4k skip=8192 count=1 iflag=direct
 }
 
 test_errors_reach_their_owner_and_no_one_else() {

@@ -40,9 +40,9 @@ goes_on() {
     fail "$1 has stalled"
 }
 
-# start_load DISK [OPTION]...: verifies until stop_load.
+# start_load DISK [OPTION]...: verifies the disk, or $TARGET on it, until stop_load.
 start_load() {
-    verify_jobs "/dev/$1" time_based runtime=2h "${@:2}" >load.fio
+    verify_jobs "${TARGET:-/dev/$1}" time_based runtime=2h "${@:2}" >load.fio
     fio --output-format=json --output=report load.fio &
     LOAD=$!
     goes_on "$1" 200

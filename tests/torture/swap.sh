@@ -24,7 +24,7 @@ test_swap_under_memory_pressure() {
     swapon "/dev/${DISK}p2"
     mount -t tmpfs tmpfs /mnt
     dd if=/dev/urandom of=original bs=1M count=20
-    start_load "$DISK" "filename=/dev/${DISK}p1"
+    TARGET=/dev/${DISK}p1 start_load "$DISK"
     under_each "$DISK" outgrow_memory
     stop_load
     swapoff "/dev/${DISK}p2"
