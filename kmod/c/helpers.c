@@ -126,6 +126,11 @@ struct blkcg_gq *fairio_helper_current_blkg(struct request_queue *q)
 	return blkg_lookup(css_to_blkcg(task_css(current, io_cgrp_id)), q);
 }
 
+struct bio *fairio_helper_next_bio(void)
+{
+	return current->bio_list ? bio_list_peek(current->bio_list) : NULL;
+}
+
 void fairio_helper_blkg_conf_close(struct blkg_conf_ctx *ctx)
 {
 	blkg_conf_close_bdev(ctx);

@@ -186,7 +186,8 @@ unsafe extern "C" fn depth_updated(queue: *mut request_queue) {
     unsafe { bindings::fairio_helper_set_min_shallow_depth(queue, SHALLOW_DEPTH) };
 }
 
-/// There is no bio here, so this goes by the task's cgroup. `bio_merge` does the rest.
+/// There is no bio here, so this goes by the task's cgroup. Writeback comes from kernel threads: it
+/// is admitted in `bio_merge`, except for the pieces of a split bio, which never get there.
 ///
 /// # Safety
 ///
@@ -202,8 +203,12 @@ unsafe extern "C" fn limit_depth<P: Policy>(
     let kind = kind_of(flags);
     let flow = {
         let _rcu = rcu::read_lock();
+        // The rest of a split bio is the next that this task submits.
+        // SAFETY: That bio is the task's own until then. The queue is in use.
+        let rest = || unsafe { Group::of_bio(bindings::fairio_helper_next_bio(), data.q) };
         // SAFETY: The RCU read lock is held, and keeps the `blkg` live. The queue is in use.
-        let group = unsafe { Group::of_blkg(bindings::fairio_helper_current_blkg(data.q)) };
+        let own = || unsafe { Group::of_blkg(bindings::fairio_helper_current_blkg(data.q)) };
+        let group = is_buffered_write(flags).then(rest).flatten().or_else(own);
         // SAFETY: It can be called in any context.
         elevator.classify(group, unsafe { bindings::fairio_helper_cpu() }, kind)
     };
@@ -217,7 +222,7 @@ unsafe extern "C" fn limit_depth<P: Policy>(
         // All but sure to fail, upon which io_uring retries from a task that can sleep.
         Admission::Refused => data.shallow_depth = SHALLOW_DEPTH,
     }
-    // Split bios never reach `bio_merge`. Whoever's they are, they leave tags for the others.
+    // With `nomerges` set nothing tells whose writeback is, but it still leaves tags for the others.
     if is_buffered_write(flags) && !kind.shared && data.shallow_depth == 0 {
         data.shallow_depth = (elevator.tags() / 4).saturating_mul(3).max(SHALLOW_DEPTH);
     }
@@ -245,7 +250,6 @@ unsafe extern "C" fn bio_merge<P: Policy>(
     let merged = elevator.lock_flow(flow, |queues, _| unsafe {
         queues.of(kind.direction()).merge(queue, bio, segments)
     });
-    // Writeback comes from kernel threads, so only here is it seen whose it is.
     if !merged && is_buffered_write(flags) {
         // SAFETY: A submission holds a usage reference.
         let hctx = unsafe { bindings::fairio_helper_map_queue(queue, flags) };

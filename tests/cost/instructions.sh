@@ -14,7 +14,8 @@ measure() {
     load_modules
     make_cgroup load
     device=$(<"/sys/block/$DISK/dev")
-    for name in ${PEERS-none kyber mq-deadline bfq} $SCHEDULERS io.cost; do
+    # The first run of a boot pays for warming up, so none runs twice.
+    for name in none none kyber mq-deadline bfq $SCHEDULERS io.cost; do
         if [ "$name" = io.cost ]; then
             use "$DISK" none
             echo "$device enable=1" >"$CGROUP/io.cost.qos"
@@ -26,8 +27,8 @@ measure() {
         fio "${FIO_OPTIONS[@]}" --name=load --cgroup=load --number_ios=100000 \
             --iodepth_batch_submit="$1" --iodepth_batch_complete_min="$1"
         COST[$name]=$(jq '1e9 / .jobs[0].read.iops | round' report)
-        note "$name ${COST[$name]}"
     done
+    for name in "${!COST[@]}"; do note "$name ${COST[$name]}"; done | sort -nk3
     echo "$device enable=0" >"$CGROUP/io.cost.qos"
 }
 
