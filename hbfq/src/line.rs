@@ -18,7 +18,7 @@ const PARTS: u32 = 1 << 30;
 #[derive(Default)]
 pub struct Entry {
     pub(crate) budget: Sectors,
-    /// What the last turn served, if it ended before its budget did.
+    /// What a turn serves if its budget is not what ends it.
     short_turn: Option<Sectors>,
     finish: VirtualTime,
     parts: u32,
@@ -79,7 +79,10 @@ impl Line {
     /// The turn of the flow from the last `pop` is over.
     pub(crate) fn finish(&mut self, entry: &mut Entry, outcome: Outcome, clock: &mut VirtualTime) {
         let Outcome { expiry, served, .. } = outcome;
-        entry.short_turn = (expiry != Expiry::Exhausted).then_some(served);
+        entry.short_turn = match expiry {
+            Expiry::Exhausted => entry.short_turn.map(|known| known.max(served)),
+            Expiry::TimedOut | Expiry::Idle => Some(served),
+        };
         *clock = clock.after(served.into(), Share::ratio(self.parts, PARTS.into()));
         self.parts = self.parts.saturating_sub(entry.parts.into());
     }

@@ -90,3 +90,20 @@ fn history_lowers_the_greatest_latency() {
     };
     assert!(greatest_latency("1") * 2 < greatest_latency("0"));
 }
+
+#[test]
+fn shares_hold_in_every_two_seconds_of_a_slow_disk() {
+    let weights = [100, 200, 400, 500];
+    let mut rig = Rig::<Hbfq>::new(DiskModel::PARALLEL, 1);
+    for weight in weights {
+        rig.start(rig.cgroup(FlowId::ROOT, weight), Tenant::reader(64));
+    }
+    rig.run(Nanos::from_millis(1_000));
+    for _ in 0..20 {
+        let served = rig.run(Nanos::from_millis(2_000));
+        for (tenant, weight) in served.iter().zip(weights) {
+            let error = tenant.requests as f64 / (16_000.0 * weight as f64 / 1_200.0) - 1.0;
+            assert!(error.abs() < 0.035, "{served:?}");
+        }
+    }
+}

@@ -74,8 +74,7 @@ enum Phase {
     Rechecking(Trial, Throughput),
 }
 
-/// The state of the search. Only the timer uses it.
-pub struct DepthSearch {
+pub(crate) struct DepthSearch {
     depth: u32,
     phase: Phase,
     window: Window,
@@ -120,11 +119,6 @@ fn knee(depth: u32, gain: u64) -> u32 {
 impl DepthSearch {
     pub(crate) fn depth(&self) -> u32 {
         self.depth
-    }
-
-    /// The disk's throughput in cost per 1,024 µs, or zero before it is known.
-    pub(crate) fn full_rate(&self) -> u64 {
-        self.full_rate
     }
 
     pub(crate) fn limits(&self) -> Limits {

@@ -71,3 +71,37 @@ impl Idleness {
         now.since(self.last_completion)
     }
 }
+
+/// The idleness timeout.
+///
+/// The paper's 1 ms is hundreds of requests on its disks. Where it is hardly one, a task that is
+/// scheduled late or fills a large buffer would lose its place. So on a slow disk it stretches.
+#[derive(Default)]
+pub(crate) struct Timeout {
+    since: Nanos,
+    completed_before: u64,
+    stretched: Nanos,
+}
+
+impl Timeout {
+    /// It stretches to the time between this many completions, and at most by this factor.
+    const REQUESTS: u64 = 4;
+    const FACTOR: u64 = 8;
+    const PERIOD: Nanos = Nanos::from_millis(100);
+
+    /// The timeout, given the one that is `set` and the running total of requests `completed`.
+    pub(crate) fn update(&mut self, set: Nanos, completed: u64, now: Nanos) -> Nanos {
+        let elapsed = now.since(self.since);
+        if elapsed >= Self::PERIOD {
+            // After a longer gap the timer was off, and the count says nothing of the disk.
+            if elapsed < Self::PERIOD.plus(Self::PERIOD) {
+                let count = completed.wrapping_sub(self.completed_before);
+                let span = elapsed.0.saturating_mul(Self::REQUESTS).checked_div(count);
+                self.stretched = Nanos(span.unwrap_or(0));
+            }
+            (self.since, self.completed_before) = (now, completed);
+        }
+        let longest = Nanos(set.0.saturating_mul(Self::FACTOR));
+        self.stretched.min(longest).max(set)
+    }
+}

@@ -11,7 +11,7 @@ use sched_core::{
 
 use crate::depth::{DepthSearch, Limits};
 use crate::directions::Directions;
-use crate::idleness::Idleness;
+use crate::idleness::{Idleness, Timeout};
 use crate::lag::Lag;
 use crate::rounds::{Rounds, Times};
 use crate::settings::{show_cpu_weights, store_cpu_weight, Settings};
@@ -59,6 +59,13 @@ pub struct FlowState {
     directions: Directions,
     idleness: Idleness,
     lag: Lag,
+}
+
+/// The state behind the disk's lock. Only the timer uses it.
+#[derive(Default)]
+pub struct TimerState {
+    search: DepthSearch,
+    idle_timeout: Timeout,
 }
 
 /// Who may dispatch. See the table in the crate's documentation.
@@ -279,8 +286,6 @@ impl MqFlashFq {
             }
             fixed => (fixed, Limits::around(fixed)),
         };
-        self.idle_timeout
-            .set(self.settings.idle_timeout(search.full_rate()));
         self.depth.set(depth);
         self.floor.set(limits.floor);
         self.ceiling.set(limits.ceiling);
@@ -328,13 +333,13 @@ impl Policy for MqFlashFq {
 
     type Flow = Relaxed<VirtualTime>;
     type FlowState = FlowState;
-    type State = DepthSearch;
+    type State = TimerState;
     type Entry = ();
 
     fn new(disk: Disk) -> Self {
         let (settings, search) = (Settings::default(), DepthSearch::default());
         Self {
-            idle_timeout: Relaxed::new(settings.idle_timeout(0)),
+            idle_timeout: Relaxed::new(Nanos::from_micros(settings.idle_timeout_us.get())),
             settings,
             driver_depth: disk.depth.max(1).into(),
             depth: Relaxed::new(search.depth()),
@@ -448,8 +453,13 @@ impl Policy for MqFlashFq {
                 self.check_idleness(host, flow, queues, state, now);
             });
         }
-        let rebalanced = host.lock_disk(|search, _| {
-            self.update_depth(search, now);
+        let rebalanced = host.lock_disk(|state, _| {
+            let set = Nanos::from_micros(self.settings.idle_timeout_us.get());
+            let timeout = state
+                .idle_timeout
+                .update(set, self.load.completed.get(), now);
+            self.idle_timeout.set(timeout);
+            self.update_depth(&mut state.search, now);
             host.flows().rebalance(now)
         });
         if rebalanced {

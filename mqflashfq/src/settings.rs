@@ -5,11 +5,9 @@
 use core::fmt;
 
 use sched_core::{
-    parse_number, Cost, CostTable, Description, Direction, Flows, InvalidValue, Nanos, Relaxed,
-    Tunable, Weight,
+    parse_number, Cost, CostTable, Description, Direction, Flows, InvalidValue, Relaxed, Tunable,
+    Weight,
 };
-
-const MAX_STRETCH: u64 = 8;
 
 pub(crate) struct Settings {
     /// The paper's C: the batch of a flow of average weight.
@@ -65,16 +63,6 @@ impl Settings {
     pub(crate) fn round(&self, flows: Flows<'_>) -> Cost {
         let active = flows.active().max(1);
         Cost::saturating(self.base_batch.get().saturating_mul(active.into()))
-    }
-
-    /// The idleness timeout for a disk that serves `rate` in 1,024 µs.
-    ///
-    /// The paper's 1 ms is hundreds of requests on its disks. Where it is hardly one, a task that is
-    /// scheduled late would lose its place, so the timeout stretches to a batch, within limits.
-    pub(crate) fn idle_timeout(&self, rate: u64) -> Nanos {
-        let least = self.idle_timeout_us.get();
-        let batch = (self.base_batch.get() << 10).checked_div(rate).unwrap_or(0);
-        Nanos::from_micros(batch.min(least.saturating_mul(MAX_STRETCH)).max(least))
     }
 
     pub(crate) fn show_flow(&self, out: &mut dyn fmt::Write) -> fmt::Result {

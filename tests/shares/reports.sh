@@ -57,7 +57,8 @@ test_fifty_children_get_their_parents_share() {
     within 5 1 "$(ratio 1 services pods)"
 }
 
-# Each dd has one request at a time, so the disk must be one that this saturates.
+# Each dd has one request at a time, so the disk must be one that this saturates. It would stand idle
+# while the heavier dd prepares its next write, and by default mqflashfq gives that time away.
 test_two_dds_diverge() {
     load_modules
     modprobe bfq
@@ -70,6 +71,10 @@ test_two_dds_diverge() {
         in_cgroup dd$weight dd if=/dev/zero of=/dev/$DISK bs=1M oflag=direct &
     done
     sleep 3
+    ratio 1 dd1000 dd100 | tee ratio
+    awk '{ exit !($1 > 1.5) }' ratio
+    use $DISK mqflashfq fixed_depth=1
+    sleep 1
     within 10 10 "$(ratio 2 dd1000 dd100)"
 }
 

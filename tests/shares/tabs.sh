@@ -16,14 +16,19 @@ run_fio() {
 
 is_scheduling() { [ "$(<"$IOSCHED/phase")" = sched ]; }
 
-# Holds alpha still for a capture, and compares it with the FUA writes issued per read.
+# Holds alpha still for a capture, and compares it with the FUA writes issued per read. The capture is
+# blktrace's through ftrace: the kernel leaves FUA writes out of what it gives the blktrace command.
 capture_agrees() {
-    local alpha captured
+    local alpha captured tracing=/sys/kernel/debug/tracing trace=/sys/block/test_fua/trace
     echo 0 >"$IOSCHED/feedback_percent"
     alpha=$(<"$IOSCHED/alpha")
-    rm -f capture.*
-    blktrace -d /dev/test_fua -a issue -o capture -w 1 >/dev/null
-    captured=$(blkparse -q -f '%d\n' -i capture | awk '/^R/ { r++ } /^WF/ { w++ } END { print w / r }')
+    echo blk >$tracing/current_tracer
+    echo 1 >$trace/enable
+    echo issue >$trace/act_mask
+    sleep 0.2
+    echo 0 >$trace/enable
+    captured=$(awk '/ D +R/ { r++ } / D +WF/ { w++ } END { print w / r }' $tracing/trace)
+    echo nop >$tracing/current_tracer
     note "alpha $alpha, captured $captured FUA writes per read"
     within 3 "$alpha" "$captured"
     echo 90 >"$IOSCHED/feedback_percent"

@@ -56,6 +56,7 @@ pub struct State<L> {
     /// Flows with a request past `max_wait_ms`, which goes out of turn.
     overdue: FlowSet,
     queued: u64,
+    in_flight: u32,
     last_progress: Nanos,
 }
 
@@ -71,6 +72,7 @@ pub struct Turns<D> {
     pub idle: Relaxed<u64>,
     /// Turns that ended as [`Expiry::Exhausted`].
     pub exhausted: Relaxed<u64>,
+    driver_depth: u32,
     has_work: Relaxed<bool>,
 }
 
@@ -163,6 +165,12 @@ impl<D: Discipline> Turns<D> {
         }
     }
 
+    /// blk-mq takes requests that the driver has no room for, and then a turn would outlast its time.
+    #[inline]
+    fn is_full(&self, state: &State<D::Line>) -> bool {
+        state.in_flight >= self.driver_depth && state.contenders.len() > 1
+    }
+
     /// When a flow with nothing queued counts as idle.
     #[inline]
     fn idle_at(&self, state: &State<D::Line>, activity: &Activity) -> Nanos {
@@ -214,7 +222,7 @@ impl<D: Discipline> Turns<D> {
                 return Some(Self::send(state, seats, flow, request, true, now));
             }
         }
-        while state.queued > 0 {
+        while state.queued > 0 && !self.is_full(state) {
             let mut turn = state
                 .turn
                 .take()
@@ -257,6 +265,7 @@ impl<D: Discipline> Turns<D> {
         let activity = &mut flow.of_mut(seats).activity;
         activity.dispatch(description.kind.sync, first, now);
         state.queued = state.queued.saturating_sub(1);
+        state.in_flight = state.in_flight.saturating_add(1);
         state.last_progress = now;
         let cost = description.sectors().into();
         let ticket = Ticket { flow, cost };
@@ -273,13 +282,14 @@ impl<D: Discipline> Policy for Turns<D> {
     type State = State<D::Line>;
     type Entry = Seat<D::Entry>;
 
-    fn new(_disk: Disk) -> Self {
+    fn new(disk: Disk) -> Self {
         Self {
             discipline: D::default(),
             max_wait_ms: Tunable::max_wait_ms(),
             timed_out: Relaxed::default(),
             idle: Relaxed::default(),
             exhausted: Relaxed::default(),
+            driver_depth: disk.depth.max(1),
             has_work: Relaxed::default(),
         }
     }
@@ -298,7 +308,7 @@ impl<D: Discipline> Policy for Turns<D> {
                 seat.start = seat.start.later(state.clock).earlier(furthest);
                 self.enqueue(state, seats, host.flows(), flow);
             }
-            self.has_work.set(true);
+            self.has_work.set(!self.is_full(state));
         });
     }
 
@@ -316,7 +326,8 @@ impl<D: Discipline> Policy for Turns<D> {
     ) -> Option<Dispatch<H::Request>> {
         host.lock_disk(|state, seats| {
             let dispatch = self.next(host, state, seats, now);
-            self.has_work.set(dispatch.is_some() && state.queued > 0);
+            let has_more = dispatch.is_some() && state.queued > 0 && !self.is_full(state);
+            self.has_work.set(has_more);
             dispatch
         })
     }
@@ -327,6 +338,12 @@ impl<D: Discipline> Policy for Turns<D> {
             let activity = &mut ticket.flow.of_mut(seats).activity;
             activity.complete(now);
             state.last_progress = now;
+            let was_full = self.is_full(state);
+            state.in_flight = state.in_flight.saturating_sub(1);
+            if was_full && state.queued > 0 {
+                self.has_work.set(true);
+                return true;
+            }
             let has_turn = state
                 .turn
                 .is_some_and(|turn| turn.grant.flow == ticket.flow);
