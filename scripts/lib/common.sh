@@ -6,7 +6,8 @@ REPO=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 CACHE=${FAIRIO_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/fairio}
 mkdir -p "$CACHE"
 CACHE=$(cd "$CACHE" && pwd)
-export REPO CACHE
+FAIRIO=${CARGO_TARGET_DIR:-$REPO/target}/release/fairio
+export REPO CACHE FAIRIO
 
 say() { printf '==> %s\n' "$*" >&2; }
 
@@ -52,4 +53,10 @@ once() {
         "$@"
         printf '%s\n' "$key" >"$stamp"
     ) 9>"$stamp.lock"
+}
+
+# Brings $FAIRIO up to date.
+build_fairio() {
+    command -v cargo >/dev/null || die "cargo is missing; install Rust with rustup"
+    cargo build --quiet --release --manifest-path "$REPO/Cargo.toml" -p fairio
 }

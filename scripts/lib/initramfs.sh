@@ -75,17 +75,12 @@ pack_kernel() {
     rm -rf "$dir/tree"
 }
 
-build_fairio() {
-    command -v cargo >/dev/null || die "cargo is missing; install Rust, for one with rustup"
-    cargo build --quiet --release --manifest-path "$REPO/Cargo.toml" -p fairio
-}
-
 # stage_checkout FILE...: gathers what differs from run to run in $RUN/stage.
 stage_checkout() {
-    local stage=$RUN/stage binary=${CARGO_TARGET_DIR:-$REPO/target}/release/fairio path
+    local stage=$RUN/stage path
     mkdir -p "$stage"/{modules,src/scripts,usr/bin}
     cp "$REPO/scripts/lib/guest-init" "$stage/init"
-    [ ! -e "$binary" ] || cp "$binary" "$stage/usr/bin"
+    [ ! -e "$FAIRIO" ] || cp "$FAIRIO" "$stage/usr/bin"
     for path in tests scripts/scenarios; do
         [ ! -e "$REPO/$path" ] || cp -R "$REPO/$path" "$stage/src/$path"
     done

@@ -29,7 +29,7 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// Disks, partitions, links to them, mount points, or dm, md or multipath devices
-    #[arg(required = true, value_name = "TARGET")]
+    #[arg(required_unless_present = "restore", value_name = "TARGET")]
     targets: Vec<PathBuf>,
 
     /// The scheduler to use
@@ -41,7 +41,7 @@ pub(crate) struct Args {
     #[arg(long)]
     persist: bool,
 
-    /// Attach only the disks that were persisted, as they were. udev runs this
+    /// Attach the disks that were persisted, or those of them under the targets. udev runs this
     #[arg(long, conflicts_with_all = ["scheduler", "persist"])]
     restore: bool,
 
@@ -115,6 +115,7 @@ fn disks_of(targets: &[PathBuf]) -> Result<BTreeSet<Disk>> {
 fn plan(args: &Args, persisted: &Choices) -> Result<Vec<Plan>> {
     cgroup::require_io_controller()?;
     let disks = match disks_of(&args.targets) {
+        _ if args.targets.is_empty() => Disk::all().into_iter().collect(),
         // udev offers every disk, those without a scheduler too.
         Err(_) if args.restore => BTreeSet::new(),
         disks => disks?,

@@ -2,14 +2,12 @@
 
 //! Whether the modules can be loaded, and weights have their effect.
 
-use std::path::Path;
-use std::process::Command;
-use std::{env, fs};
+use std::fs;
 
 use super::{Check, Kernel, Verdict};
 use crate::attach::limits;
 use crate::host::disk::Disk;
-use crate::host::{cgroup, module, sysfs};
+use crate::host::{self, cgroup, module, sysfs};
 use crate::weight::follow;
 
 /// The kernel's `BLKCG_MAX_POLS`.
@@ -63,7 +61,7 @@ fn signing() -> Result<String, String> {
     if !secure_boot && !enforced && !lockdown.is_ok_and(|modes| !modes.contains("[none]")) {
         return Ok("off; modules need no signature".to_owned());
     }
-    let key = Command::new("mokutil")
+    let key = host::program("mokutil")
         .args(["--test-key", DKMS_KEY])
         .output();
     let is_enrolled =
@@ -87,10 +85,7 @@ fn policy_slots(kernel: &Kernel) -> Check {
 }
 
 fn program(name: &str, need: &str) -> Result<String, String> {
-    let path = env::var_os("PATH").unwrap_or_default();
-    let dirs = env::split_paths(&path).chain([Path::new("/usr/sbin").to_owned()]);
-    let found = dirs.map(|dir| dir.join(name)).find(|path| path.is_file());
-    found
+    host::find_program(name)
         .map(|path| path.display().to_string())
         .ok_or_else(|| format!("not found, but {need} it; install the {name} package"))
 }

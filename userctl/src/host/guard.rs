@@ -6,7 +6,6 @@ use std::fs::{File, OpenOptions};
 use std::io::ErrorKind;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
-use std::process::Command;
 
 use anyhow::{bail, ensure, Context, Result};
 use nix::fcntl::OFlag;
@@ -78,7 +77,7 @@ fn loop_device_on(device: &BlockDevice) -> Option<String> {
 /// What blkid finds on the device. A probe that fails counts as a find.
 fn signature(node: &Path) -> Option<String> {
     const NOTHING_FOUND: i32 = 2;
-    let probe = Command::new("blkid")
+    let probe = super::program("blkid")
         .args(["--probe", "--no-part-details", "--output", "value"])
         .args(["--match-tag", "TYPE", "--match-tag", "PTTYPE"])
         .arg(node)

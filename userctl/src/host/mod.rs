@@ -11,6 +11,10 @@ pub(crate) mod module;
 pub(crate) mod mount;
 pub(crate) mod sysfs;
 
+use std::env;
+use std::path::PathBuf;
+use std::process::Command;
+
 use anyhow::{ensure, Result};
 
 /// The schedulers that this project builds.
@@ -23,6 +27,20 @@ pub(crate) const CONFIG_DIR: &str = "/etc/fairio";
 /// The running kernel, as `uname -r` has it.
 pub(crate) fn kernel_release() -> Result<String> {
     sysfs::read("/proc/sys/kernel/osrelease")
+}
+
+/// Looks in `sbin` too, which is not on the `PATH` of udev or of most users.
+pub(crate) fn find_program(name: &str) -> Option<PathBuf> {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let dirs = env::split_paths(&path).chain(["/usr/sbin", "/sbin"].map(PathBuf::from));
+    dirs.map(|dir| dir.join(name)).find(|path| path.is_file())
+}
+
+/// A system program, set to speak the language that we read its messages in.
+pub(crate) fn program(name: &str) -> Command {
+    let mut command = Command::new(find_program(name).unwrap_or_else(|| name.into()));
+    command.env("LC_ALL", "C");
+    command
 }
 
 pub(crate) fn require_root(purpose: &str) -> Result<()> {

@@ -3,7 +3,6 @@
 //! Loads our kernel modules, and explains why that failed.
 
 use std::path::Path;
-use std::process::Command;
 
 use anyhow::{bail, Context, Result};
 
@@ -33,10 +32,7 @@ pub(crate) fn load(name: &str) -> Result<()> {
     if is_loaded(name) {
         return Ok(());
     }
-    let output = Command::new("modprobe")
-        .arg(name)
-        .env("LC_ALL", "C")
-        .output();
+    let output = super::program("modprobe").arg(name).output();
     let output = output.context("cannot run modprobe; install the kmod package")?;
     if output.status.success() {
         return Ok(());
