@@ -10,7 +10,7 @@ cp /modules/{fairio,mqflashfq}.ko "/lib/modules/$(uname -r)/extra" || fail "run 
 depmod
 
 tidy_up_suite() {
-    killall -q -KILL fairio blktrace
+    killall -q fairio blktrace
     modprobe -qr mqflashfq fairio
     rm -rf /etc/fairio /run/fairio
 }

@@ -22,6 +22,11 @@ pub(crate) fn caught() -> Option<i32> {
     Some(CAUGHT.load(Ordering::Relaxed) as i32).filter(|&signal| signal != 0)
 }
 
+/// Whether a signal has come, which then counts as dealt with.
+pub(crate) fn take() -> bool {
+    CAUGHT.swap(0, Ordering::Relaxed) != 0
+}
+
 pub(crate) fn check() -> Result<()> {
     ensure!(caught().is_none(), "interrupted");
     Ok(())

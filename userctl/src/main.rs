@@ -5,6 +5,7 @@
 mod attach;
 mod bench;
 mod calibrate;
+mod capture;
 mod doctor;
 mod fio;
 mod host;
@@ -56,6 +57,8 @@ enum Command {
     Bench(bench::Args),
     /// List the scenarios built into bench, or print one
     Scenarios(bench::list::Args),
+    /// Record a device's requests, and the cgroup of each, for replay
+    Capture(capture::Args),
     /// Draw results as one HTML page
     Report(report::Args),
     /// Run traces and fio jobs on a simulated SSD, together and each alone
@@ -85,6 +88,7 @@ fn run(command: Command) -> Result<()> {
         Command::Calibrate(args) => calibrate::run(args),
         Command::Bench(args) => bench::run(args),
         Command::Scenarios(args) => bench::list::run(args),
+        Command::Capture(args) => capture::run(args),
         Command::Report(args) => report::run(args),
         Command::Replay(args) => replay::run(args),
         Command::Trace(command) => trace::run(command),

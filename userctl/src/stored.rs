@@ -38,10 +38,14 @@ pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path, version: u32) -> Resul
 }
 
 pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, version: u32) -> Result<T> {
-    let text = text::read(path)?;
+    parse_json(path, &text::read(path)?, version)
+}
+
+/// `text` is the contents of `path`.
+pub(crate) fn parse_json<T: DeserializeOwned>(path: &Path, text: &str, version: u32) -> Result<T> {
     let parse = || -> Result<T> {
-        serde_json::from_str::<Header>(&text)?.check(version)?;
-        Ok(serde_json::from_str(&text)?)
+        serde_json::from_str::<Header>(text)?.check(version)?;
+        Ok(serde_json::from_str(text)?)
     };
     parse().with_context(|| format!("cannot use {}", path.display()))
 }

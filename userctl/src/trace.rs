@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use ssd_model::trace::{Counts, FlowBy, Format, Options, Stats};
 
+use crate::capture::summary::Capture;
 use crate::output;
 
 /// Of the JSON.
@@ -39,9 +40,10 @@ pub(crate) struct StatsArgs {
 /// How to read traces.
 #[derive(clap::Args)]
 pub(crate) struct Reading {
-    /// What makes a flow within a trace: file, process, cgroup, cpu or volume
-    #[arg(long, value_name = "WHAT", default_value = "file")]
-    flow_by: FlowBy,
+    /// What makes a flow within a trace: file, process, cgroup, cpu or volume [default: cgroup for
+    /// a folder from 'fairio capture', and otherwise file]
+    #[arg(long, value_name = "WHAT")]
+    flow_by: Option<FlowBy>,
     /// The format, if the content is not to decide: blktrace, blkparse, iolog2, iolog3, msr, spc,
     /// mqsim, disksim, alibaba or tencent
     #[arg(long)]
@@ -49,9 +51,10 @@ pub(crate) struct Reading {
 }
 
 impl Reading {
-    pub(crate) fn options(&self) -> Options {
+    pub(crate) fn options(&self, capture: Option<&Capture>) -> Options {
         let mut options = Options::default();
-        options.flow_by = self.flow_by;
+        let usual = capture.map_or(FlowBy::File, |_| FlowBy::Cgroup);
+        options.flow_by = self.flow_by.unwrap_or(usual);
         options.format = self.format;
         options
     }
@@ -104,7 +107,16 @@ fn table(stats: &Stats) -> String {
 }
 
 pub(crate) fn run(Command::Stats(args): Command) -> Result<()> {
-    let stats = Stats::of_path(&args.path, args.reading.options())?;
+    let capture = Capture::at(&args.path)?;
+    let mut stats = Stats::of_path(&args.path, args.reading.options(capture.as_ref()))?;
+    for flow in &mut stats.flows {
+        if let Some(captured) = capture
+            .as_ref()
+            .and_then(|capture| capture.flow(&flow.name))
+        {
+            flow.name.clone_from(&captured.name);
+        }
+    }
     for warning in &stats.warnings {
         output::warn(output::printable(warning));
     }

@@ -135,6 +135,7 @@ impl<'a> Plan<'a> {
     }
 
     pub(super) fn load(&self, flow: usize) -> Result<Load<'_>> {
+        let asked_depth = self.options.depth.or(self.workload.flows[flow].depth);
         match &self.workload.flows[flow].origin {
             Origin::Job {
                 spec,
@@ -158,13 +159,13 @@ impl<'a> Plan<'a> {
             Origin::Trace { trace, flow } => {
                 let trace = &self.workload.traces[*trace];
                 let untimed = trace.summary.format == Format::Iolog2;
-                let depth = self.options.depth.or(untimed.then_some(1));
+                let depth = asked_depth.or(untimed.then_some(1));
                 Ok(Load {
                     source: Box::new(Recorded {
                         cursor: trace.spool.cursor(*flow),
                         regions: &self.regions[trace.first_volume..],
                         first: trace.summary.first,
-                        stretch: if self.options.depth.is_some() {
+                        stretch: if asked_depth.is_some() {
                             0.0
                         } else {
                             1.0 / self.options.speed

@@ -3,6 +3,7 @@
 //! The flows to replay, gathered from traces and job files.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU16;
 use std::path::Path;
 
 use sched_core::Weight;
@@ -40,6 +41,8 @@ pub(super) struct Flow {
     pub name: String,
     pub priority: Priority,
     pub cgroup: Cgroup,
+    /// For a trace: the requests to keep outstanding, instead of keeping its times.
+    pub depth: Option<u32>,
     pub origin: Origin,
 }
 
@@ -160,6 +163,36 @@ impl Workload {
         Ok(())
     }
 
+    /// The flows' names, in the order in which they were added.
+    pub fn flow_names(&self) -> impl Iterator<Item = &str> {
+        self.flows.iter().map(|flow| flow.name.as_str())
+    }
+
+    /// Renames the flow at `index`. If another has that name, a number is added to it.
+    pub fn rename(&mut self, index: usize, wanted: &str) {
+        let name = self.unused_name(wanted.to_owned(), index);
+        if let Some(flow) = self.flows.get_mut(index) {
+            flow.cgroup = vec![name.clone()];
+            flow.name = name;
+        }
+    }
+
+    /// Has a trace's flow ignore its times, and keep `depth` requests outstanding.
+    pub fn set_depth(&mut self, index: usize, depth: NonZeroU16) {
+        if let Some(flow) = self.flows.get_mut(index) {
+            flow.depth = Some(depth.get().into());
+        }
+    }
+
+    fn unused_name(&self, wanted: String, index: usize) -> String {
+        let mut flows = self.flows.iter().enumerate();
+        if flows.any(|(other, flow)| other != index && flow.name == wanted) {
+            format!("{wanted}#{}", index + 1)
+        } else {
+            wanted
+        }
+    }
+
     fn named(&self, name: &str) -> Result<Vec<usize>> {
         let is_named = |&index: &usize| match &self.flows[index] {
             Flow {
@@ -224,16 +257,12 @@ impl Workload {
         if index == MAX_FLOWS {
             return Err(Error::new(format!("the limit is {MAX_FLOWS} flows")));
         }
-        let taken = self.flows.iter().any(|flow| flow.name == wanted);
-        let name = if taken {
-            format!("{wanted}#{}", index + 1)
-        } else {
-            wanted
-        };
+        let name = self.unused_name(wanted, index);
         self.flows.push(Flow {
             cgroup: vec![name.clone()],
             name,
             priority: Priority::default(),
+            depth: None,
             origin,
         });
         Ok(&mut self.flows[index])

@@ -19,6 +19,7 @@ const VERSION_8_BYTES: usize = 64;
 const QUEUE: u64 = 1;
 const REQUEUE: u64 = 6;
 const ISSUE: u64 = 7;
+const COMPLETE: u64 = 8;
 const NOTIFY_PROCESS: u64 = 0;
 const HAS_CGROUP: u64 = 1 << 8;
 
@@ -107,12 +108,33 @@ impl<'a> Event<'a> {
         }
     }
 
-    fn deliver(mut self, volume: u16, collector: &mut Collector) -> Result<()> {
-        let mut cgroup = 0;
-        if self.action & HAS_CGROUP != 0 && self.fields.bytes.len() >= self.payload_at + 8 {
-            cgroup = self.fields.get(self.payload_at, 8);
-            self.payload_at += 8;
+    /// The cgroup's ID, which comes before the rest of the payload, or 0.
+    fn take_cgroup(&mut self) -> u64 {
+        if self.action & HAS_CGROUP == 0 || self.fields.bytes.len() < self.payload_at + 8 {
+            return 0;
         }
+        self.payload_at += 8;
+        self.fields.get(self.payload_at - 8, 8)
+    }
+
+    fn milestone(mut self) -> Option<Milestone> {
+        let (code, bytes) = (self.action & 0xff, self.fields.get(24, 4));
+        let is_transfer = self.action & (NOTIFY | PASS_THROUGH | NO_TRANSFER) == 0 && bytes > 0;
+        (is_transfer && [QUEUE, COMPLETE].contains(&code)).then(|| Milestone {
+            time: Nanos(self.fields.get(8, 8)),
+            completes: code == COMPLETE,
+            stream: Stream {
+                device: self.device,
+                cgroup: self.take_cgroup(),
+                writes: self.action & WRITE != 0,
+            },
+            sector: self.fields.get(16, 8),
+            bytes,
+        })
+    }
+
+    fn deliver(mut self, volume: u16, collector: &mut Collector) -> Result<()> {
+        let cgroup = self.take_cgroup();
         let code = self.action & 0xff;
         if self.action & NOTIFY != 0 {
             if code == NOTIFY_PROCESS {
@@ -171,11 +193,11 @@ impl<R: Read> Records<R> {
         Ok(self.bytes.len() == length)
     }
 
-    /// Delivers one record, or returns false and leaves in `bytes` what there was of it.
-    fn next(&mut self, collector: &mut Collector) -> Result<bool> {
+    /// Reads one record, or returns none and leaves in `bytes` what there was of it.
+    fn next(&mut self) -> Result<Option<Event<'_>>> {
         self.bytes.clear();
         if !self.fill(VERSION_7_BYTES)? {
-            return Ok(false);
+            return Ok(None);
         }
         let (big_endian, header_bytes, length_at) = match identify(&self.bytes) {
             Some((big_endian, 7)) => (big_endian, VERSION_7_BYTES, 46),
@@ -192,7 +214,7 @@ impl<R: Read> Records<R> {
             }
         };
         if !self.fill(header_bytes)? {
-            return Ok(false);
+            return Ok(None);
         }
         let payload_bytes = Fields {
             bytes: &self.bytes,
@@ -200,26 +222,79 @@ impl<R: Read> Records<R> {
         }
         .get(length_at, 2);
         if !self.fill(header_bytes + payload_bytes as usize)? {
-            return Ok(false);
+            return Ok(None);
         }
-        let event = Event::new(
-            Fields {
-                bytes: &self.bytes,
-                big_endian,
-            },
-            header_bytes,
-        );
-        let volume = match self.device {
-            Some((device, volume)) if device == event.device => volume,
-            _ => collector.volume(&format!(
-                "{},{}",
-                event.device >> 20,
-                event.device & 0xf_ffff
-            ))?,
+        let fields = Fields {
+            bytes: &self.bytes,
+            big_endian,
         };
-        self.device = Some((event.device, volume));
+        Ok(Some(Event::new(fields, header_bytes)))
+    }
+
+    /// Delivers one record, and returns whether there was one.
+    fn deliver(&mut self, collector: &mut Collector) -> Result<bool> {
+        let latest = self.device;
+        let Some(event) = self.next()? else {
+            return Ok(false);
+        };
+        let device = event.device;
+        let volume = match latest {
+            Some((latest, volume)) if latest == device => volume,
+            _ => collector.volume(&format!("{},{}", device >> 20, device & 0xf_ffff))?,
+        };
         event.deliver(volume, collector)?;
+        self.device = Some((device, volume));
         Ok(true)
+    }
+}
+
+/// The requests that the kernel can merge with each other.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Stream {
+    device: u32,
+    pub cgroup: u64,
+    writes: bool,
+}
+
+/// The start or the end of a transfer. They sort by time.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Milestone {
+    pub time: Nanos,
+    pub completes: bool,
+    pub stream: Stream,
+    pub sector: u64,
+    pub bytes: u64,
+}
+
+/// The milestones in one file.
+pub(super) struct Milestones {
+    name: String,
+    records: Records<BufReader<Box<dyn Read>>>,
+}
+
+impl Milestones {
+    pub(super) fn new(input: Input) -> Self {
+        Self {
+            name: input.name.clone(),
+            records: Records {
+                reader: BufReader::new(Box::new(input.bytes())),
+                bytes: Vec::new(),
+                device: None,
+            },
+        }
+    }
+
+    pub(super) fn next(&mut self) -> Result<Option<Milestone>> {
+        while let Some(event) = self
+            .records
+            .next()
+            .map_err(|cause| Error::at(&self.name, cause))?
+        {
+            if let Some(milestone) = event.milestone() {
+                return Ok(Some(milestone));
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -233,7 +308,7 @@ pub(super) fn read(input: Input, collector: &mut Collector) -> Result<()> {
     let (mut count, mut position) = (0u64, 0);
     let place = |count, position| format!("{name}: record {} at byte {position}", count + 1);
     while records
-        .next(collector)
+        .deliver(collector)
         .map_err(|cause| Error::at(place(count, position), cause))?
     {
         count += 1;

@@ -14,6 +14,7 @@ mod record;
 mod stats;
 mod table;
 mod text;
+mod timings;
 
 use std::path::Path;
 
@@ -23,6 +24,7 @@ use collector::Collector;
 pub use format::{FlowBy, Format};
 pub(crate) use record::{Record, Sink, Summary};
 pub use stats::{Counts, FlowCounts, Stats};
+pub use timings::Timings;
 
 /// How to read a trace.
 #[derive(Clone, Copy, Debug, Default)]

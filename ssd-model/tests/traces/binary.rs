@@ -151,3 +151,44 @@ fn damage_is_an_error_and_a_short_end_a_warning() {
     bytes[57] = 0;
     assert!(refusal(bytes).contains("magic number"));
 }
+
+#[test]
+fn timings_pair_merged_and_split_requests_across_cpus() {
+    const COMPLETE: u64 = 8 | 1 << 23;
+    const FIRST: &[u8] = &[1, 0, 0, 0, 0, 0, 0, 0];
+    const SECOND: &[u8] = &[2, 0, 0, 0, 0, 0, 0, 0];
+    let event = |seconds, action, sector, bytes, payload| {
+        let event = Event {
+            seconds,
+            sector,
+            bytes,
+            action: action | READ | CGROUP,
+            payload,
+            ..Event::default()
+        };
+        event.encode(7, false)
+    };
+    let submitting = [
+        event(1, QUEUE, 0, 4096, FIRST),
+        event(2, QUEUE, 8, 4096, FIRST),
+        event(2, QUEUE, 0, 8192, SECOND),
+        event(20, QUEUE, 0, 4096, SECOND),
+    ];
+    let completing = [
+        event(0, COMPLETE, 0, 4096, FIRST),
+        event(3, COMPLETE, 0, 4096, SECOND),
+        event(5, COMPLETE, 0, 8192, FIRST),
+        event(9, COMPLETE, 8, 4096, SECOND),
+    ];
+    let dir = tempfile::tempdir().unwrap();
+    fs::write(dir.path().join("sda.blktrace.0"), completing.concat()).unwrap();
+    fs::write(dir.path().join("sda.blktrace.1"), submitting.concat()).unwrap();
+    let timings = ssd_model::trace::Timings::of_path(dir.path()).unwrap();
+    let figures = timings
+        .iter()
+        .map(|of| (of.cgroup, of.requests, of.seconds, of.mean_us));
+    assert_eq!(
+        figures.collect::<Vec<_>>(),
+        [(1, 2, 4.0, 3.5e6), (2, 1, 7.0, 7e6)]
+    );
+}

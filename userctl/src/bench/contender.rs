@@ -30,6 +30,10 @@ impl Contender {
         }
     }
 
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
     /// Linux's own, then ours.
     pub(super) fn all() -> impl Iterator<Item = Self> {
         let peers = ["none", "mq-deadline", "kyber", "bfq", IO_COST];

@@ -20,9 +20,9 @@ use self::results::{Device, Results, ScenarioResult};
 use self::scenario::Scenario;
 use self::testbed::Testbed;
 use crate::calibrate::profile::Profile;
+use crate::capture::recorder;
 use crate::fio::jobfile::Job;
 use crate::host::device::BlockDevice;
-use crate::host::disk::Disk;
 use crate::host::guard::WritePermit;
 use crate::progress::{Progress, Step};
 use crate::{fio, host, interrupt, output};
@@ -63,6 +63,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     profile: Option<PathBuf>,
 
+    /// Record each run for 'fairio replay', in a numbered folder under this one
+    #[arg(long, value_name = "DIR")]
+    capture: Option<PathBuf>,
+
     /// Print JSON instead of tables
     #[arg(long)]
     json: bool,
@@ -81,13 +85,14 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let scenarios: Vec<_> = args.scenarios.iter().map(load).collect::<Result<_>>()?;
     let profile = args.profile.as_deref().map(Profile::read).transpose()?;
     let costs = profile.as_ref().map(Profile::costs).transpose()?;
+    args.capture.as_deref().map(recorder::check).transpose()?;
     let device = BlockDevice::find(&args.device)?;
     host::require_root("switch schedulers and make cgroups")?;
     let mut results = Results {
         version: results::VERSION,
         kernel: host::kernel_release()?,
         fio: fio::version()?,
-        device: describe(&device)?,
+        device: Device::of(&device)?,
         profile: profile.clone(),
         scenarios: Vec::new(),
     };
@@ -111,11 +116,19 @@ pub(crate) fn run(args: Args) -> Result<()> {
             jobs: scenario.jobs().map(Job::to_string).collect(),
             runs: Vec::new(),
         });
-        for contender in &contenders {
+        for (number, contender) in (index * contenders.len() + 1..).zip(&contenders) {
+            let folder = format!("{number}-{}-{}", scenario.name, contender.name());
+            let capture = args.capture.as_ref().map(|dir| dir.join(folder));
             let label = format!("{} under {contender}", scenario.name);
             let tunables = testbed.install(&contender.calibrated(profile.as_ref()))?;
             let measured = testbed
-                .run(scenario, &scenario.flows, contender, &progress.step(&label))
+                .run(
+                    scenario,
+                    &scenario.flows,
+                    contender,
+                    capture.as_deref(),
+                    &progress.step(&label),
+                )
                 .context(label)?;
             let name = contender.to_string();
             let run = metrics::score(scenario, name, tunables, &measured, &alone, costs.as_ref());
@@ -142,7 +155,7 @@ pub(crate) fn rates(
     step: &Step,
 ) -> Result<Vec<f64>> {
     testbed.install(contender)?;
-    let measured = testbed.run(scenario, &scenario.flows, contender, step)?;
+    let measured = testbed.run(scenario, &scenario.flows, contender, None, step)?;
     Ok(measured.iter().map(metrics::bytes_per_s).collect())
 }
 
@@ -158,16 +171,6 @@ fn load_scenario(name: &Path, args: &Args) -> Result<Scenario> {
         output::warn(format_args!("{name} names {target}; its jobs use {device}"));
     }
     Ok(scenario)
-}
-
-fn describe(device: &BlockDevice) -> Result<Device> {
-    let disks = device.disks()?;
-    Ok(Device {
-        name: device.name(),
-        model: disks.iter().find_map(Disk::model),
-        firmware: disks.iter().find_map(Disk::firmware),
-        emulated: disks.iter().any(Disk::is_emulated),
-    })
 }
 
 /// Finds a mistyped name or tunable now, not after the runs before it.
@@ -218,6 +221,7 @@ fn baseline(testbed: &Testbed, scenario: &Scenario, progress: &mut Progress) -> 
                 scenario,
                 slice::from_ref(flow),
                 &none,
+                None,
                 &progress.step(&label),
             )
             .context(label)?;

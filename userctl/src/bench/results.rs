@@ -4,9 +4,12 @@
 
 use std::collections::BTreeMap;
 
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::calibrate::profile::Profile;
+use crate::host::device::BlockDevice;
+use crate::host::disk::Disk;
 use crate::weight::Weight;
 
 pub(crate) const VERSION: u32 = 1;
@@ -22,7 +25,7 @@ pub(crate) struct Results {
     pub(crate) scenarios: Vec<ScenarioResult>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Device {
     pub(crate) name: String,
     pub(crate) model: Option<String>,
@@ -84,6 +87,16 @@ pub(crate) struct LatencyResult {
 }
 
 impl Device {
+    pub(crate) fn of(device: &BlockDevice) -> Result<Self> {
+        let disks = device.disks()?;
+        Ok(Self {
+            name: device.name(),
+            model: disks.iter().find_map(Disk::model),
+            firmware: disks.iter().find_map(Disk::firmware),
+            emulated: disks.iter().any(Disk::is_emulated),
+        })
+    }
+
     pub(crate) fn describe(&self) -> String {
         let emulated = self.emulated.then_some("emulated");
         let details: Vec<_> = self.model.as_deref().into_iter().chain(emulated).collect();

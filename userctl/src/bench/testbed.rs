@@ -13,6 +13,7 @@ use nix::fcntl::Flock;
 
 use super::contender::Contender;
 use super::scenario::{Flow, Scenario};
+use crate::capture::recorder::Recorder;
 use crate::fio::{self, Measured};
 use crate::host::device::BlockDevice;
 use crate::host::disk::{Disk, SchedulerState};
@@ -84,6 +85,7 @@ impl Testbed {
         scenario: &Scenario,
         flows: &[Flow],
         contender: &Contender,
+        capture: Option<&Path>,
         step: &Step,
     ) -> Result<Vec<Measured>> {
         let cgroups = Cgroups::create(scenario, contender)?;
@@ -95,7 +97,12 @@ impl Testbed {
                 jobs.push(job);
             }
         }
+        let recorder = capture.map(|dir| Recorder::start(&self.device, dir));
+        let recorder = recorder.transpose()?;
         let mut measured = fio::run(&jobs, &self.device, self.permit.as_ref(), step)?.into_iter();
+        if let Some(recorder) = recorder {
+            recorder.finish(Some(&cgroups.dir()))?;
+        }
         let of_flow = |flow: &Flow| measured.by_ref().take(flow.jobs.len()).sum();
         Ok(flows.iter().map(of_flow).collect())
     }

@@ -2,6 +2,7 @@
 
 //! `fairio replay`: runs traces and job files on the simulated SSD.
 
+mod inputs;
 mod table;
 
 use std::fs;
@@ -11,17 +12,19 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use serde::Serialize;
 use ssd_model::replay::{self, HostScheduler, Options, Report, Workload};
+use ssd_model::trace::Format;
 use ssd_model::{Priority, Profile, Scheduler};
 
+use crate::capture::summary::Capture;
 use crate::output;
 use crate::trace::Reading;
 
 /// Of the JSON.
-const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 1;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// fio job files and traces. A trace can be the prefix or folder of blktrace's per-CPU files,
+    /// fio job files, captures and traces. A trace can be the prefix or folder of blktrace's per-CPU files,
     /// or - for standard input
     #[arg(value_name = "INPUT", required_unless_present = "show_device")]
     inputs: Vec<PathBuf>,
@@ -35,14 +38,8 @@ pub(crate) struct Args {
     #[arg(long, conflicts_with_all = ["inputs", "json"])]
     show_device: bool,
     /// Schedulers inside the device: fcfs, ooo, sprinkler, sprinkler-fair, flin, cars, cars+flin.
-    /// Options follow colons, as in flin:stages=13
-    #[arg(
-        short,
-        long,
-        value_name = "LIST",
-        value_delimiter = ',',
-        default_value = "ooo"
-    )]
+    /// Options follow colons, as in flin:stages=13 [default: ooo, and for a capture ooo,flin,cars]
+    #[arg(short, long, value_name = "LIST", value_delimiter = ',')]
     scheduler: Vec<Scheduler>,
     /// Schedulers in the host: none, mqflashfq, hbfq, acfq, tabs. Tunables follow colons
     #[arg(
@@ -66,6 +63,9 @@ pub(crate) struct Args {
     /// Ignore the traces' times, and keep this many requests of each flow outstanding
     #[arg(long, value_name = "REQUESTS", conflicts_with = "speed")]
     depth: Option<u32>,
+    /// Ignore a capture's times, and keep each cgroup's recorded mean queue depth
+    #[arg(long, conflicts_with_all = ["speed", "depth"])]
+    recorded_depth: bool,
     /// Seeds the jobs' random choices and the device's initial data
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -86,6 +86,10 @@ struct Document<'a> {
     seed: u64,
     speed: f64,
     depth: Option<u32>,
+    /// What paces the requests of traces, if there are any.
+    pacing: Option<String>,
+    /// What was measured, for each input that is a capture.
+    captures: &'a [Capture],
     #[serde(flatten)]
     report: &'a Report,
 }
@@ -107,10 +111,42 @@ fn available_memory_bytes() -> Option<u64> {
 }
 
 impl Args {
-    fn workload(&self) -> Result<Workload> {
+    fn pacing(&self, report: &Report) -> Option<String> {
+        let is_timed = |format| format != Format::Iolog2;
+        let pacing = match self.depth {
+            _ if self.recorded_depth => "each flow keeps its recorded mean queue depth".to_owned(),
+            Some(depth) => format!("each flow keeps {depth} outstanding"),
+            None if self.speed == 1.0 => "the recorded times are kept".to_owned(),
+            None => format!("the recorded times are kept, at {}× the speed", self.speed),
+        };
+        let mut formats = report.inputs.iter().filter_map(|input| input.format);
+        formats
+            .any(is_timed)
+            .then(|| format!("pacing of traces: {pacing}"))
+    }
+
+    fn schedulers(&self, captures: &[Capture]) -> Result<Vec<Scheduler>> {
+        if !self.scheduler.is_empty() {
+            return Ok(self.scheduler.clone());
+        }
+        let names = if captures.is_empty() {
+            "ooo"
+        } else {
+            "ooo,flin,cars"
+        };
+        names.split(',').map(|name| Ok(name.parse()?)).collect()
+    }
+
+    fn workload(&self) -> Result<(Workload, Vec<Capture>)> {
+        let mut captures = Vec::new();
         let mut workload = Workload::default();
         for input in &self.inputs {
-            workload.add_path(input, self.reading.options())?;
+            captures.extend(inputs::add(
+                &mut workload,
+                input,
+                &self.reading,
+                self.recorded_depth,
+            )?);
         }
         for (flow, level) in &self.priority {
             let priority = u8::try_from(*level).ok().and_then(Priority::new);
@@ -119,7 +155,7 @@ impl Args {
         for (flow, weight) in &self.weight {
             workload.set_weight(flow, *weight)?;
         }
-        Ok(workload)
+        Ok((workload, captures))
     }
 
     fn options(&self, device: &Profile) -> Options {
@@ -143,17 +179,18 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if args.show_device {
         return output::print(device.to_toml());
     }
-    let report = replay::run(
-        &args.workload()?,
-        &device,
-        &args.scheduler,
-        &args.options(&device),
-    )?;
+    let (workload, captures) = args.workload()?;
+    let schedulers = args.schedulers(&captures)?;
+    let report = replay::run(&workload, &device, &schedulers, &args.options(&device))?;
+    let pacing = args.pacing(&report);
     for warning in &report.warnings {
         output::warn(output::printable(warning));
     }
     if !args.json {
-        return output::print(table::render(&args.device, &report));
+        for capture in &captures {
+            output::print(capture.render() + "\n")?;
+        }
+        return output::print(table::render(&args.device, pacing.as_deref(), &report));
     }
     output::print(output::json(&Document {
         version: VERSION,
@@ -162,6 +199,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
         seed: args.seed,
         speed: args.speed,
         depth: args.depth,
+        pacing,
+        captures: &captures,
         report: &report,
     })?)
 }

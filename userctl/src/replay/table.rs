@@ -82,9 +82,10 @@ fn run_rows(runs: &[Run]) -> Vec<Vec<String>> {
     rows
 }
 
-pub(super) fn render(device: &str, report: &Report) -> String {
+pub(super) fn render(device: &str, pacing: Option<&str>, report: &Report) -> String {
     let mut text = format!("simulated device: {}\n", output::printable(device));
     text.extend(report.inputs.iter().map(input_line));
+    text.extend(pacing.map(|pacing| format!("{pacing}\n")));
     for rows in [
         output::columns(2, &flow_rows(&report.runs)),
         output::columns(1, &run_rows(&report.runs)),

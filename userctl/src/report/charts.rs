@@ -140,7 +140,7 @@ pub(super) fn bars(axis: &str, rows: &[Row]) -> Result<String> {
         .max()
         .unwrap_or(1);
     let thickness = 0.84 / flows as f64;
-    let mut longest = 1.0_f64;
+    let mut longest = 0.01_f64;
     for ((_, values), row) in rows.iter().zip(0..) {
         for (flow, &value) in values
             .iter()

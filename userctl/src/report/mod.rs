@@ -5,14 +5,18 @@
 mod bench;
 mod charts;
 mod page;
+mod replay;
 
-use std::path::PathBuf;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
-use anyhow::{ensure, Result};
+use anyhow::{bail, ensure, Result};
+use serde::de::IgnoredAny;
 
 use self::page::Page;
+use self::replay::Replay;
 use crate::bench::results::{self, Results};
-use crate::{output, stored};
+use crate::{output, stored, text};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,7 +26,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// JSON from 'fairio bench'
+    /// JSON from 'fairio bench' or 'fairio replay'
     #[arg(required = true, value_name = "RESULTS")]
     results: Vec<PathBuf>,
 
@@ -30,9 +34,40 @@ pub(crate) struct Args {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// Make CSV instead of a page, with a row for each flow of each run
+    /// Make CSV instead of a page, with a row for each flow of each benchmark
     #[arg(long)]
     csv: bool,
+}
+
+enum Input {
+    Bench(Box<Results>),
+    Replay(Replay),
+}
+
+impl Input {
+    fn read(path: &Path) -> Result<Self> {
+        let text = text::read(path)?;
+        let keys = serde_json::from_str::<BTreeMap<String, IgnoredAny>>(&text);
+        if keys.is_ok_and(|keys| keys.contains_key("inputs")) {
+            stored::parse_json(path, &text, crate::replay::VERSION).map(Self::Replay)
+        } else {
+            stored::parse_json(path, &text, results::VERSION).map(Self::Bench)
+        }
+    }
+
+    fn as_bench(&self) -> Result<&Results> {
+        match self {
+            Self::Bench(results) => Ok(results),
+            Self::Replay(_) => bail!("--csv takes only the results of 'fairio bench'"),
+        }
+    }
+
+    fn add_to(&self, page: &mut Page) -> Result<()> {
+        match self {
+            Self::Bench(results) => bench::add(page, results),
+            Self::Replay(replay) => replay::add(page, replay),
+        }
+    }
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
@@ -40,9 +75,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
         .output
         .as_ref()
         .and_then(|path| path.canonicalize().ok());
-    let mut all = Vec::<Results>::new();
+    let mut all = Vec::new();
     for path in &args.results {
-        all.push(stored::read_json(path, results::VERSION)?);
+        all.push(Input::read(path)?);
         ensure!(
             target.is_none() || path.canonicalize().ok() != target,
             "the report would replace {}; give --output another name",
@@ -50,11 +85,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
         );
     }
     let text = if args.csv {
-        bench::csv(all.iter())?
+        let benchmarks: Result<Vec<_>> = all.iter().map(Input::as_bench).collect();
+        bench::csv(benchmarks?.into_iter())?
     } else {
         let mut page = Page::new();
-        all.iter()
-            .try_for_each(|results| bench::add(&mut page, results))?;
+        all.iter().try_for_each(|input| input.add_to(&mut page))?;
         page.finish()
     };
     match args.output {
