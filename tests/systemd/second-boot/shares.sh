@@ -3,14 +3,14 @@
 # The disks were attached with --persist before the restart.
 
 READ=(fio --name reader --direct 1 --ioengine libaio --iodepth 32 --rw randread --size 64m
-    --time_based --runtime 1000 --filename)
+    --invalidate 0 --time_based --runtime 1000 --filename)
 SLICE=$CGROUP/system.slice
 
 # The usual one would remove the cgroups of systemd.
 tidy_up() { systemctl stop 'reader-*'; }
 
 # start_unit NAME WEIGHT FILE
-start_unit() { systemd-run --quiet --unit "reader-$1" -p "IOWeight=$2" "${READ[@]}" "$3"; }
+start_unit() { systemd-run -q --collect -u "reader-$1" -p "IOWeight=$2" "${READ[@]}" "$3"; }
 
 # start_container RUNTIME CGROUP WEIGHT [OPTION]...: it shares the system's files.
 start_container() {
@@ -137,7 +137,7 @@ test_h_reads_hold_over_dm_crypt_and_a_warning_names_writes() {
 test_i_md_resolves_to_its_disks_and_fat_gets_a_warning() {
     trap 'umount /mnt; mdadm --stop /dev/md0' EXIT
     mdadm --build /dev/md0 --level 1 --raid-devices 2 "/dev/$DATA" missing
-    mkfs.vfat -I /dev/md0 16384
+    mkfs.vfat -I /dev/md0
     mount /dev/md0 /mnt
     same "$DATA: stay on mqflashfq" "$(fairio attach /mnt 2>warnings)"
     contains "$(cat warnings)" 'vfat at /mnt does not charge buffered writes'
