@@ -22,6 +22,8 @@ const INITIAL_DEPTH: u32 = 16;
 const MAX_DEPTH: u32 = 1 << 16;
 /// Two windows at one depth that differ by more than this, per mille, saw different loads.
 const DISTURBED: u64 = 100;
+/// A fall in occupancy, per mille, that is more than chance.
+const RELIEVED: u64 = 250;
 const SHORTEST_REST: Nanos = Nanos::from_millis(125);
 const LONGEST_REST: Nanos = Nanos::from_millis(8_000);
 /// A smaller depth is tried at 1/2 to 1/16 below the current one.
@@ -172,7 +174,10 @@ impl DepthSearch {
             return self.shallower(before);
         }
         // Flows that are not ahead go beyond the depth, and the trial must go beyond them.
-        let depth = self.depth.max(before.mean_occupancy).saturating_mul(2);
+        let depth = self
+            .depth
+            .max(before.mean_occupancy / 100)
+            .saturating_mul(2);
         let aim = Aim::Deeper;
         Some(Trial { aim, depth, before })
     }
@@ -212,8 +217,13 @@ impl DepthSearch {
 
     fn lost_nothing(&mut self, trial: Trial, during: Throughput) -> Option<Trial> {
         self.step = self.step.saturating_sub(1).max(COARSEST_STEP);
-        // If the backlog ran out, it was the load that set the rate, and not the disk.
-        if during.backlogged_percent < 90 {
+        // If the backlog ran out, it may be the load that set the rate, and not the disk. It was the
+        // disk if the same rate now takes fewer requests, since the others only queued in there.
+        let relief = excess(
+            trial.before.mean_occupancy.into(),
+            during.mean_occupancy.into(),
+        );
+        if during.backlogged_percent < 90 && relief < RELIEVED {
             return self.rest_longer();
         }
         self.depth = trial.depth;

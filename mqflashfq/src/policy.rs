@@ -225,7 +225,7 @@ impl MqFlashFq {
             let next = state.directions.pop(queues, &self.settings);
             let time = host.flow(flow);
             let dispatch = next.map(|(request, cost)| {
-                time.set(time.get().after(cost, host.flows().share(flow)));
+                time.set(host.flows().advance(flow, time.get(), cost));
                 if state.in_flight == 0 {
                     state.awaited_since = now;
                 }
@@ -417,7 +417,7 @@ impl Policy for MqFlashFq {
         host.lock_flow(flow, |queues, state| {
             state.awaited_since = now;
             if queues.is_empty() {
-                let may_reserve = contended && times(host)(flow).precedes(self.rounds.horizon());
+                let may_reserve = contended && self.rounds.is_next(host.flow(flow).get());
                 if state.idleness.complete(may_reserve, now) {
                     self.load.reserved.add(1);
                 }

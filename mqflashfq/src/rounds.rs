@@ -26,6 +26,8 @@ pub(crate) struct Rounds {
     horizon: Relaxed<VirtualTime>,
     /// The start of this round while flows are due, and then a lower bound for that of the next.
     front: Relaxed<VirtualTime>,
+    /// The least virtual time of the waiting flows that are past the horizon.
+    beyond: Relaxed<VirtualTime>,
     pacer: Relaxed<FlowId>,
     pub(crate) opened: Relaxed<u64>,
     /// Flows that are not idle.
@@ -47,6 +49,13 @@ impl Rounds {
     #[inline]
     pub(crate) fn start(&self) -> VirtualTime {
         self.start.get()
+    }
+
+    /// Whether a flow at `time` would be served in this round, or be the first of the next. One
+    /// large request takes a flow past the horizon, though the others may be further still.
+    #[inline]
+    pub(crate) fn is_next(&self, time: VirtualTime) -> bool {
+        time.precedes(self.beyond.get())
     }
 
     /// Files a flow that was just given its only request. The caller holds its lock.
@@ -74,6 +83,9 @@ impl Rounds {
             self.due.remove(flow);
             if time.precedes(self.front.get()) {
                 self.front.set(time);
+            }
+            if time.precedes(self.beyond.get()) {
+                self.beyond.set(time);
             }
         }
     }
@@ -138,11 +150,15 @@ impl Rounds {
         self.start.set(start);
         self.horizon.set(horizon);
         self.opened.add(1);
+        let mut beyond = horizon.after(Cost::MAX, Share::WHOLE);
         for flow in self.waiting.iter() {
             if times(flow).precedes(horizon) {
                 self.due.insert(flow);
+            } else {
+                beyond = beyond.earlier(times(flow));
             }
         }
+        self.beyond.set(beyond);
         true
     }
 }

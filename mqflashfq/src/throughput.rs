@@ -39,6 +39,7 @@ pub(crate) struct Throughput {
     /// same `rate` at any depth, and only this shows that a greater one would clear a burst sooner.
     pub(crate) capacity: u64,
     pub(crate) backlogged_percent: u64,
+    /// In hundredths.
     pub(crate) mean_occupancy: u32,
     pub(crate) peak_occupancy: u32,
 }
@@ -146,7 +147,11 @@ impl Window {
                 _ => rate,
             },
             backlogged_percent,
-            mean_occupancy: self.occupancy_sum.checked_div(self.readings).unwrap_or(0) as u32,
+            mean_occupancy: self
+                .occupancy_sum
+                .saturating_mul(100)
+                .checked_div(self.readings)
+                .unwrap_or(0) as u32,
             peak_occupancy: self.peak_occupancy,
         }
     }

@@ -99,11 +99,16 @@ fn follows_a_disk_whose_speed_changes() {
 #[test]
 fn min_gain_trades_throughput_for_shares() {
     let outcome = |percent| {
-        let mut rig = against_a_hog(DiskModel::FLASH, Tenant::reader(32));
+        let mut rig = Rig::<MqFlashFq>::new(DiskModel::FLASH, 1);
         rig.scheduler.set("min_gain_percent", percent).unwrap();
-        rig.run(seconds(9));
-        let served = rig.run(seconds(1));
-        (total(&served), served[1].requests * 100 / total(&served))
+        rig.start(rig.cgroup(FlowId::ROOT, 100), Tenant::reader(256));
+        rig.start(rig.cgroup(FlowId::ROOT, 500), Tenant::reader(32));
+        rig.run(seconds(1));
+        let served = rig.run(seconds(3));
+        (
+            total(&served) / 3,
+            served[1].requests * 100 / total(&served),
+        )
     };
     let ((default_total, _), (strict_total, strict_share)) = (outcome("3"), outcome("30"));
     assert!(default_total > 140_000 && strict_total < default_total);
@@ -121,4 +126,39 @@ fn what_a_flow_cannot_use_stays_with_its_parent() {
     let served = rig.run(seconds(2));
     let outside = served[2].requests as f64 / total(&served) as f64;
     assert!((outside - 0.5).abs() < 0.005, "{served:?}");
+}
+
+#[test]
+fn a_request_larger_than_a_batch_is_waited_for_too() {
+    let mut rig = Rig::<MqFlashFq>::new(DiskModel::DEEP, 1);
+    for weight in [100, 1_000] {
+        let dd = Tenant {
+            bytes: 1 << 20,
+            think: Nanos::from_micros(500),
+            ..Tenant::reader(1)
+        };
+        rig.start(rig.cgroup(FlowId::ROOT, weight), dd);
+    }
+    rig.run(seconds(3));
+    let served = rig.run(seconds(5));
+    assert!(served[1].requests > 8 * served[0].requests, "{served:?}");
+}
+
+#[test]
+fn a_load_that_leaves_the_disk_half_idle_is_not_made_to_queue() {
+    let mut rig = Rig::<MqFlashFq>::new(hidden_knee(24), 1);
+    for _ in 0..2 {
+        let relaxed = Tenant {
+            think: Nanos::from_millis(20),
+            ..Tenant::reader(64)
+        };
+        rig.start(rig.cgroup(FlowId::ROOT, 100), relaxed);
+    }
+    rig.run(seconds(3));
+    let served = rig.run(seconds(5));
+    assert!(
+        served[0].mean_latency() < Nanos::from_micros(2_200),
+        "{served:?} at {}",
+        depth(&rig)
+    );
 }

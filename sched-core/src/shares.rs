@@ -16,12 +16,13 @@
 //! Policies compare flows on one flat scale. Left at that, what `b` cannot use would go to `a` and
 //! `q` as 25:50, and `p` would get less than `q`. So a flow that is *sated*, one that let part of
 //! its share lapse, is counted at what it used, and the rest goes to the nearest *hungry* flows.
-//! It keeps its own nominal share, so it can come back at any moment.
+//! It keeps its nominal share, and is charged less by as much as the others' shares grew, so it can
+//! take its share back at any moment.
 
 use core::sync::atomic::Ordering::SeqCst;
 
 use crate::units::scale;
-use crate::{FlowId, Flows, Nanos, Node, Relaxed, Share, Weight};
+use crate::{Cost, FlowId, Flows, Nanos, Node, Relaxed, Share, VirtualTime, Weight};
 
 /// Use is measured over this long.
 const PERIOD: Nanos = Nanos::from_millis(100);
@@ -47,6 +48,8 @@ pub(crate) struct Balance {
     forfeited: Relaxed<bool>,
     /// The fraction of all service that the flow had in the last period, or [`HUNGRY`].
     used: Relaxed<u64>,
+    /// The part of its cost that the flow is charged.
+    price: Relaxed<Share>,
     // Sums over the children, which mean nothing outside a rebalance.
     active_weight: Relaxed<u64>,
     hungry_weight: Relaxed<u64>,
@@ -58,6 +61,7 @@ impl Balance {
         self.served.set(0);
         self.forfeited.set(false);
         self.used.set(HUNGRY);
+        self.price.set(Share::WHOLE);
     }
 
     fn clear_sums(&self) {
@@ -76,6 +80,14 @@ impl Flows<'_> {
     #[inline]
     pub fn forfeit(self, flow: FlowId) {
         self.node(flow).balance.forfeited.set(true);
+    }
+
+    /// Where `flow` stands once it has been served `cost` from `time`.
+    #[inline]
+    pub fn advance(self, flow: FlowId, time: VirtualTime, cost: Cost) -> VirtualTime {
+        let node = self.node(flow);
+        let charged = node.balance.price.get().of(cost.0).max(1);
+        time.after(Cost(charged), node.share.get())
     }
 
     /// Brings shares up to date if that is due, and returns whether it was.
@@ -140,15 +152,26 @@ impl Flows<'_> {
                 self.count(flow, HUNGRY_WEIGHT);
             }
         }
+        // What the hungry flows have between them, by their weights and with what they inherit.
+        let (mut nominal, mut enlarged) = (Share::ONE, Share::ONE);
         for flow in active.iter().filter(|flow| !is_hungry(flow)) {
             let node = self.node(flow);
+            nominal = nominal.saturating_sub(node.share.get().0.into());
+            enlarged = enlarged.saturating_sub(node.balance.used.get());
             let mut upwards = core::iter::once(node).chain(self.path(flow).map(|step| step.1));
             if let Some(heir) = upwards.find(|node| HUNGRY_WEIGHT(node).get() > 0) {
                 heir.balance.sated_use.add(node.balance.used.get());
             }
         }
-        for flow in active.iter().filter(is_hungry) {
-            self.node(flow).share.set(self.portion(flow, HUNGRY_WEIGHT));
+        let any_hungry = HUNGRY_WEIGHT(self.node(FlowId::ROOT)).get() > 0;
+        for flow in active.iter() {
+            let (node, mut price) = (self.node(flow), Share::WHOLE);
+            if is_hungry(&flow) {
+                node.share.set(self.portion(flow, HUNGRY_WEIGHT));
+            } else if any_hungry {
+                price = Share::ratio(nominal, enlarged);
+            }
+            node.balance.price.set(price);
         }
     }
 

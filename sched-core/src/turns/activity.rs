@@ -34,16 +34,17 @@ impl Activity {
         self.dispatch_gap
     }
 
-    /// The average time from running out of requests to sending the next.
+    /// The average time before a request for which the flow had none outstanding.
     pub fn think_time(&self) -> Nanos {
         self.think_time.unwrap_or_default()
     }
 
     #[inline]
     pub(super) fn arrive(&mut self, now: Nanos) {
-        if self.queued == 0 && self.in_flight == 0 && self.last_completion > Nanos(0) {
-            blend(&mut self.think_time, now.since(self.last_completion));
-        }
+        // Zeros count too, or a busy flow would be judged by its rare pauses alone.
+        let was_out = self.queued == 0 && self.in_flight == 0 && self.last_completion > Nanos(0);
+        let pause = was_out.then(|| now.since(self.last_completion));
+        blend(&mut self.think_time, pause.unwrap_or_default());
         self.queued = self.queued.saturating_add(1);
     }
 
