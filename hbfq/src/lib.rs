@@ -51,7 +51,7 @@ impl Default for Budgeted {
     fn default() -> Self {
         Self {
             budgets: Budgets::default(),
-            round_timeout_us: Tunable::new(64_000, 1_000..=2_000_000),
+            round_timeout_us: Tunable::new(24_000, 1_000..=2_000_000),
             slice_idle_us: Tunable::new(4_000, 0..=100_000),
         }
     }

@@ -61,7 +61,7 @@ fn a_turn_times_out() {
     test.submit('a', 9, READ, 4);
     test.submit('b', 9, READ, 4);
     assert_eq!(test.dispatch(1), "a");
-    test.wait(47_999);
+    test.wait(17_999);
     assert_eq!(test.dispatch(1), "a");
     test.wait(1);
     assert_eq!(test.dispatch(1), "b");
@@ -73,6 +73,7 @@ fn history_lowers_the_greatest_latency() {
     let greatest_latency = |history| {
         let mut rig = Rig::<Hbfq>::new(DiskModel::PARALLEL, 1);
         rig.scheduler.set("history", history).unwrap();
+        rig.scheduler.set("round_timeout_us", "500000").unwrap();
         for weight in [100, 200, 400, 500] {
             let tenant = Tenant {
                 bytes: 128 << 10,

@@ -6,12 +6,16 @@ use core::ffi::CStr;
 
 use super::{Activity, Discipline, Expiry, Grant, Outcome, Seats};
 use crate::{
-    Attribute, Disk, Dispatch, FlowId, FlowSet, Flows, Host, Nanos, Policy, Relaxed, Request,
+    Attribute, Cost, Disk, Dispatch, FlowId, FlowSet, Flows, Host, Nanos, Policy, Relaxed, Request,
     Sectors, Share, Ticket, Tunable, VirtualTime,
 };
 
 /// With no completion on the disk for this long, a request in flight is not waited for.
 const STALL: Nanos = Nanos::from_millis(100);
+
+/// A flow that is back within [`STALL`] was probably just scheduled late. A deep queue can pour
+/// hundreds of requests into the disk in that moment, so the flow may make up for this much.
+const LATE_CREDIT: Cost = Cost(8 << 20);
 
 /// One flow's state.
 #[derive(Default)]
@@ -30,6 +34,15 @@ impl<E> Seat<E> {
     #[inline]
     pub fn start(&self) -> VirtualTime {
         self.start
+    }
+
+    fn rejoin(&mut self, clock: VirtualTime, now: Nanos) {
+        let is_late = now.since(self.activity.last_completion) < STALL;
+        let credit = if is_late { LATE_CREDIT } else { Cost(0) };
+        // A flow is never more than its last turn ahead, though it may look so after a wrap.
+        let furthest = clock.after(self.last_served.into(), self.share);
+        let start = self.start.later(clock.before(credit, Share::WHOLE));
+        self.start = start.earlier(furthest);
     }
 }
 
@@ -302,10 +315,7 @@ impl<D: Discipline> Policy for Turns<D> {
             let seat = flow.of_mut(seats);
             seat.activity.arrive(now);
             if state.contenders.insert(flow) {
-                // Absence earns no credit. Nor is a flow ever more than its last turn ahead, though
-                // it may look so once the clock has wrapped.
-                let furthest = state.clock.after(seat.last_served.into(), seat.share);
-                seat.start = seat.start.later(state.clock).earlier(furthest);
+                seat.rejoin(state.clock, now);
                 self.enqueue(state, seats, host.flows(), flow);
             }
             self.has_work.set(!self.is_full(state));
