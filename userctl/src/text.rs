@@ -5,9 +5,30 @@
 use std::fs;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{ensure, Context, Result};
 
 pub(crate) fn read(path: &Path) -> Result<String> {
+    let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let text = decode(&bytes);
+    if std::str::from_utf8(&bytes).is_err() {
+        for (line, number) in text.lines().zip(1..) {
+            require_legible(line).with_context(|| format!("{}: line {number}", path.display()))?;
+        }
+    }
+    Ok(text)
+}
+
+/// A legacy code page cannot be told from another, so it is not guessed at.
+pub(crate) fn require_legible(text: &str) -> Result<()> {
+    ensure!(
+        !text.contains(char::REPLACEMENT_CHARACTER),
+        "this is not UTF-8; save the file as UTF-8"
+    );
+    Ok(())
+}
+
+/// For files whose comments may be in any encoding. The caller checks the rest.
+pub(crate) fn read_lossy(path: &Path) -> Result<String> {
     let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
     Ok(decode(&bytes))
 }
@@ -29,6 +50,14 @@ fn decode(bytes: &[u8]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_legacy_code_page_is_named() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, b"a\ncaf\xe9").unwrap();
+        let error = format!("{:#}", read(file.path()).unwrap_err());
+        assert!(error.contains("line 2: this is not UTF-8"));
+    }
 
     #[test]
     fn marks_and_line_ends_make_no_difference() {

@@ -62,6 +62,8 @@ containers_divide() {
     trap "$1 delete --force c100; $1 delete --force c400" EXIT
     start_container "$1" /containers/a 100
     start_container "$1" /containers/b 400
+    eventually grep -qx 'default 400' "$CGROUP/containers/b/io.fair.weight"
+    same 'default 100' "$(cat "$CGROUP/containers/a/io.fair.weight")"
     divide "$CGROUP/containers/a" "$CGROUP/containers/b" 20
 }
 

@@ -13,7 +13,7 @@ pub(crate) mod testbed;
 use std::path::{Path, PathBuf};
 use std::{iter, slice};
 
-use anyhow::{Context, Result};
+use anyhow::{ensure, Context, Result};
 
 use self::contender::Contender;
 use self::results::{Device, Results, ScenarioResult};
@@ -86,6 +86,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let profile = args.profile.as_deref().map(Profile::read).transpose()?;
     let costs = profile.as_ref().map(Profile::costs).transpose()?;
     args.capture.as_deref().map(recorder::check).transpose()?;
+    if let Some(dir) = args.output.as_deref().and_then(Path::parent) {
+        let is_there = dir.as_os_str().is_empty() || dir.is_dir();
+        ensure!(is_there, "--output: there is no folder {}", dir.display());
+    }
     let device = BlockDevice::find(&args.device)?;
     host::require_root("switch schedulers and make cgroups")?;
     let mut results = Results {

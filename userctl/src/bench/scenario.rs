@@ -59,7 +59,7 @@ impl Scenario {
     pub(super) fn load(name: &Path) -> Result<Self> {
         let text = match BUILT_IN.iter().find(|(known, _)| name == Path::new(known)) {
             Some((_, text)) => (*text).to_owned(),
-            None if name.exists() => text::read(name)?,
+            None if name.exists() => text::read_lossy(name)?,
             None => bail!(
                 "'{}' is neither a file nor a built-in scenario; 'fairio scenarios' lists those",
                 name.display()
@@ -259,6 +259,7 @@ mod tests {
                 "[a]\ncgroup_weight=0",
                 "job [a]: a weight is a whole number",
             ),
+            ("; caf\u{fffd}\n[caf\u{fffd}]", "line 2: this is not UTF-8"),
             ("[a]\ncgroup=../b", "cannot name a cgroup"),
             ("[a]\n[b]\ncgroup=a/b", "both jobs and children"),
             (

@@ -57,6 +57,7 @@ impl JobFile {
             self.directives.push(directive.trim().to_owned());
         }
         let line = line.trim();
+        text::require_legible(line)?;
         if let Some(header) = line.strip_prefix('[') {
             let name = header.strip_suffix(']').context("a ']' is missing")?.trim();
             self.section = Some(if name == "global" {
@@ -71,8 +72,12 @@ impl JobFile {
         } else if let Some(name) = line.strip_prefix("include ") {
             ensure!(depth < MAX_INCLUDE_DEPTH, "the includes go in a circle");
             let path = dir.join(name.trim());
-            self.add_text(&text::read(&path)?, path.parent().unwrap_or(dir), depth + 1)
-                .with_context(|| path.display().to_string())?;
+            self.add_text(
+                &text::read_lossy(&path)?,
+                path.parent().unwrap_or(dir),
+                depth + 1,
+            )
+            .with_context(|| path.display().to_string())?;
         } else if !line.is_empty() {
             let options = match (self.section, self.jobs.last_mut()) {
                 (Some(Section::Global), _) => &mut self.global,
