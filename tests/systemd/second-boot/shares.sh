@@ -33,7 +33,7 @@ start_container() {
 
 requests() { awk -F'[ =]' '{ sum += $3 } END { print sum + 0 }' "$1/io.fair.stat"; }
 
-is_reading() { [ "$(requests "$1")" -gt 200 ]; }
+is_reading() { [ "$(requests "$1")" -gt 100 ]; }
 
 # divide FIRST SECOND PERCENT: the first cgroup gets that share and the second the rest, within 5%.
 divide() {
@@ -42,7 +42,7 @@ divide() {
     eventually is_reading "$2"
     sleep 4
     first=$(requests "$1") second=$(requests "$2")
-    sleep 12
+    sleep 20
     first=$(($(requests "$1") - first)) second=$(($(requests "$2") - second))
     share=$((1000 * first / (first + second)))
     note "wanted $3%, measured $((share / 10)).$((share % 10))% ($first:$second requests)"
