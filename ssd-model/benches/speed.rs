@@ -6,11 +6,18 @@
 mod common;
 
 use std::fs;
-use std::time::Instant;
+use std::time::Duration;
 
 use common::{device, run};
 
 const REQUESTS: u32 = 2_000_000;
+
+/// This thread's time on a CPU, which other load disturbs less than the wall clock. A single flow
+/// under one scheduler runs on the calling thread.
+fn cpu_time() -> Duration {
+    let counters = fs::read_to_string("/proc/thread-self/schedstat").unwrap();
+    Duration::from_nanos(counters.split(' ').next().unwrap().parse().unwrap())
+}
 
 fn main() {
     let empty = device("flin-paper", &[]);
@@ -24,19 +31,19 @@ fn main() {
         for scheduler in schedulers.split(' ') {
             let job = format!("[job] {load} bs=8k iodepth=32 number_ios={REQUESTS}");
             let seconds = (0..5).map(|_| {
-                let start = Instant::now();
+                let start = cpu_time();
                 assert_eq!(
                     run(&empty, scheduler, &job).flows[0].requests,
                     REQUESTS.into()
                 );
-                start.elapsed().as_secs_f64()
+                (cpu_time() - start).as_secs_f64()
             });
             let rate = f64::from(REQUESTS) / seconds.fold(f64::MAX, f64::min);
             println!("| `{load}` | `{scheduler}` | {rate:.0} |");
         }
     }
 
-    let start = Instant::now();
+    let start = cpu_time();
     let full = device("flin-paper", &["initial.state=steady"]);
     run(
         &full,
@@ -51,7 +58,7 @@ fn main() {
     let peak_kib: u64 = peak.trim_end_matches("kB").trim().parse().unwrap();
     println!(
         "\nA full flin-paper in steady state: ready in {:.2?}, peak {} MiB",
-        start.elapsed(),
+        cpu_time() - start,
         peak_kib / 1024
     );
 }

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! Simulated time, and a fixed set of timers.
+//! Simulated time, and two ways to keep events in its order.
 
+use std::collections::VecDeque;
 use std::ops::{Add, AddAssign, Mul, Sub};
 
 /// A simulated instant or span. Arithmetic saturates.
@@ -57,10 +58,63 @@ impl Mul<u64> for Nanos {
     }
 }
 
-/// Numbered timers in a tournament tree.
+/// Events of one kind, earliest first.
 ///
-/// Every resource has at most one event ahead of it, so the set is fixed. Unlike a heap, the
-/// tree moves a timer in place, and does so without a branch that depends on the data.
+/// Like work takes like time, so a new event nearly always belongs at the back. A few such lanes
+/// are much quicker than one heap.
+pub(crate) struct Lane {
+    events: VecDeque<(Nanos, u32)>,
+    next: Nanos,
+}
+
+impl Default for Lane {
+    fn default() -> Self {
+        Self {
+            events: VecDeque::new(),
+            next: Nanos::MAX,
+        }
+    }
+}
+
+impl Lane {
+    /// [`Nanos::MAX`] if the lane is empty.
+    pub(crate) fn next(&self) -> Nanos {
+        self.next
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, at: Nanos, subject: u32) {
+        self.next = self.next.min(at);
+        if self.events.back().is_none_or(|last| last.0 <= at) {
+            self.events.push_back((at, subject));
+        } else {
+            let place = self.events.partition_point(|event| event.0 <= at);
+            self.events.insert(place, (at, subject));
+        }
+    }
+
+    /// The subject of the first event, if that is due.
+    #[inline]
+    pub(crate) fn pop(&mut self, now: Nanos) -> Option<u32> {
+        if self.next > now {
+            return None;
+        }
+        let (_, subject) = self.events.pop_front()?;
+        self.find_next();
+        Some(subject)
+    }
+
+    pub(crate) fn cancel(&mut self, subject: u32) {
+        self.events.retain(|event| event.1 != subject);
+        self.find_next();
+    }
+
+    fn find_next(&mut self) {
+        self.next = self.events.front().map_or(Nanos::MAX, |event| event.0);
+    }
+}
+
+/// Numbered timers in a tournament tree, which unlike a heap can move one in place.
 pub(crate) struct Timers {
     /// Time above, timer number below: ties go to the lower number.
     nodes: Vec<u128>,

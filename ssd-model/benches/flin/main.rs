@@ -11,16 +11,16 @@ use common::{device, percent_change, runs, slowdowns};
 use ssd_model::replay::Run;
 use ssd_model::Profile;
 
-/// `flin-paper` at an eighth of its size, which starts sooner, 70% full and collecting.
+/// `flin-paper` cut to 19 GiB, so that a thousand runs start quickly.
+fn empty() -> Profile {
+    device("flin-paper", &["geometry.blocks_per_plane=160"])
+}
+
+/// The same, 70% full and collecting.
 fn aged() -> Profile {
-    device(
-        "flin-paper",
-        &[
-            "geometry.blocks_per_plane=512",
-            "initial.state=steady",
-            "initial.fill=0.7",
-        ],
-    )
+    empty()
+        .with(&["initial.state=steady", "initial.fill=0.7"])
+        .unwrap()
 }
 
 /// Section 3: a base flow beside an interfering one.
@@ -44,14 +44,14 @@ fn interference() {
             format!("[global] rw=randread [base] rate=16m {poisson} [other] iodepth=256"),
         ),
         (
-            "pattern: a stream beside a stream",
+            "pattern: a 256 KiB stream beside an 8 KiB stream",
             &empty,
-            "[global] rw=read iodepth=16 [base] [other]".into(),
+            "[base] rw=read bs=256k [other] rw=read iodepth=32".into(),
         ),
         (
             "beside random reads",
             &empty,
-            "[global] rw=read iodepth=16 [base] [other] rw=randread".into(),
+            "[base] rw=read bs=256k [other] rw=randread iodepth=32".into(),
         ),
         (
             "read/write: a reader beside a writer",
@@ -84,7 +84,7 @@ fn interference() {
         let results = runs(
             drive,
             schedulers,
-            &format!("[global] bs=8k runtime=10 time_based {jobs}"),
+            &format!("[global] bs=8k runtime=5 time_based {jobs}"),
         );
         let cells = results
             .iter()
@@ -97,18 +97,14 @@ fn interference() {
 /// Sections 7.1 and 7.2: ten mixes each with one, two, three and four high-interference flows.
 fn mixes() {
     let schedulers = "sprinkler sprinkler-fair flin:stages=1 flin:stages=3 flin";
-    for (name, drive, speed) in [
-        ("empty drive", device("flin-paper", &[]), 1.0),
-        ("aged drive", aged(), 1.0),
-        ("aged drive, 4 times the rates", aged(), 4.0),
-    ] {
+    for (name, drive) in [("empty drive", empty()), ("aged drive", aged())] {
         let mut rng = fastrand::Rng::with_seed(0);
         let mut mix = |index: usize| {
             let high = index / 10 + 1;
             let mut rows = rng.choose_multiple(&table2::HIGH, high);
             rows.extend(rng.choose_multiple(&table2::LOW, 4 - high));
-            let jobs: String = rows.iter().map(|row| row.job(speed)).collect();
-            runs(&drive, schedulers, &format!("[global] runtime=5 {jobs}"))
+            let jobs: String = rows.iter().map(|row| row.job()).collect();
+            runs(&drive, schedulers, &format!("[global] runtime=4 {jobs}"))
         };
         let results: Vec<Vec<Run>> = (0..40).map(&mut mix).collect();
         println!("\n| {name} | fairness at 25, 50, 75, 100% high | fairness | weighted speedup | greatest slowdown |");
@@ -144,7 +140,7 @@ fn mixes() {
 fn priority() {
     println!("\n| slowdown at level | 0 | 1 | 2 | 3 |\n|---|--:|--:|--:|--:|");
     let jobs: String = [6, 4, 2, 0]
-        .map(|prio| format!("{} prio={prio} ", table2::MSNFS.job(1.0)))
+        .map(|prio| format!("{} prio={prio} ", table2::MSNFS.job()))
         .concat();
     for run in runs(
         &aged(),

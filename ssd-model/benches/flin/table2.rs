@@ -34,12 +34,12 @@ pub(crate) const LOW: [Row; 14] = [
 ];
 
 impl Row {
-    /// A job with Poisson arrivals at `speed` times the table's rate, and sizes spread evenly
+    /// A job with Poisson arrivals at the table's rate, and sizes spread evenly
     /// about its means. The table's gaps and read ratios disagree, so the gaps give the total
     /// rate and the ratio divides it.
-    pub(crate) fn job(&self, speed: f64) -> String {
+    pub(crate) fn job(&self) -> String {
         let Self(name, read_ratio, sizes, gaps) = self;
-        let rate = speed * gaps.iter().map(|gap| 1e3 / gap).sum::<f64>();
+        let rate = gaps.iter().map(|gap| 1e3 / gap).sum::<f64>();
         let [reads, writes] = [*read_ratio, 1.0 - read_ratio].map(|share| (rate * share).ceil());
         let [longest_read, longest_write] = sizes.map(|mean| ((mean * 4.0).round() - 1.0) * 512.0);
         format!(

@@ -141,7 +141,7 @@ impl Dispatcher {
         level: usize,
         row: u32,
     ) -> Option<Transaction> {
-        if die.batch.len() == self.planes_per_die {
+        if die.queued == 0 || die.batch.len() == self.planes_per_die {
             return None;
         }
         let queue = match op {
@@ -195,6 +195,7 @@ impl Dispatcher {
 
     /// The mapping changes here, as the command is issued. A block is therefore programmed in
     /// order however the queue was reordered, and collection never races with a queued write.
+    #[inline]
     fn begin(&mut self, transaction: Transaction, die: &mut Die) {
         if transaction.purpose == Purpose::Collection {
             self.ftl.collect(transaction.plane);
@@ -225,6 +226,7 @@ impl Die {
 }
 
 /// What the die could do next, and the levels that the read and the write are from.
+#[inline]
 fn candidates<'a>(
     stages: &DieStages,
     ftl: &'a Ftl,

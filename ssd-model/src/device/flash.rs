@@ -10,14 +10,14 @@ use std::collections::VecDeque;
 use super::die::{Die, Dispatcher, Phase};
 use crate::profile::{ChannelFirst, Settings};
 use crate::sched::Running;
-use crate::time::Timers;
+use crate::time::Lane;
 use crate::transaction::{FlashOp, Transaction};
 use crate::Nanos;
 
 #[derive(Default)]
 struct Channel {
     free_at: Nanos,
-    /// Its timer is set for `free_at`. It is not when nothing waits for the channel.
+    /// It has an event at `free_at`. It has none when nothing waits for the channel.
     armed: bool,
     /// The die whose page is on the channel.
     unloading: Option<usize>,
@@ -37,9 +37,12 @@ pub(super) struct Flash {
     /// For each die, its channel and its bit there.
     wiring: Vec<(usize, u64)>,
     channels: Vec<Channel>,
-    /// Each die has one, and each channel. They are apart because the channels' move more often.
-    die_timers: Timers,
-    channel_timers: Timers,
+    /// When dies finish reading, and when they finish programming or erasing.
+    sensed: Lane,
+    changed: Lane,
+    /// When channels finish taking a page out, and when they finish putting a command in.
+    unloaded: Lane,
+    commanded: Lane,
     first: ChannelFirst,
 }
 
@@ -55,14 +58,17 @@ impl Flash {
                 .map(|die| (die % channels, 1 << (die / channels)))
                 .collect(),
             channels: (0..channels).map(|_| Channel::default()).collect(),
-            die_timers: Timers::new(dies),
-            channel_timers: Timers::new(channels),
+            sensed: Lane::default(),
+            changed: Lane::default(),
+            unloaded: Lane::default(),
+            commanded: Lane::default(),
             first: settings.channel.first,
         }
     }
 
     pub(super) fn next_event(&self) -> Nanos {
-        self.die_timers.first().0.min(self.channel_timers.first().0)
+        let dies = self.sensed.next().min(self.changed.next());
+        dies.min(self.unloaded.next().min(self.commanded.next()))
     }
 
     /// Whether a die has nothing queued, and its array is done with its last command.
@@ -93,39 +99,39 @@ impl Flash {
         channel
     }
 
-    /// Ends the work that is due at `now`. Returns the channel that should be [`Flash::serve`]d
-    /// once the controller has had its say, and whether an array has stopped.
-    pub(super) fn step(&mut self, now: Nanos) -> (usize, bool) {
-        let (at, index) = self.die_timers.first();
-        if at <= now {
-            self.die_timers.set(index, Nanos::MAX);
-            let channel = self.wiring[index].0;
-            let die = &mut self.dies[index];
-            if die.phase == Phase::Array(FlashOp::Read) {
-                die.phase = Phase::Unloading;
-                for _ in &die.batch {
-                    self.channels[channel].loaded.push_back(index);
-                }
-            } else {
-                self.finished.append(&mut die.batch);
-                self.release(index);
+    /// Ends one piece of work that is due at `now`, if there is one. Returns the channel that should
+    /// be [`Flash::serve`]d once the controller has had its say, and whether an array has stopped.
+    #[inline]
+    pub(super) fn step(&mut self, now: Nanos) -> Option<(usize, bool)> {
+        if let Some(index) = self.sensed.pop(now) {
+            let (index, channel) = (index as usize, self.wiring[index as usize].0);
+            self.dies[index].phase = Phase::Unloading;
+            for _ in &self.dies[index].batch {
+                self.channels[channel].loaded.push_back(index);
             }
-            return (channel, true);
+            return Some((channel, true));
         }
-        let channel = self.channel_timers.first().1;
-        self.channel_timers.set(channel, Nanos::MAX);
+        if let Some(index) = self.changed.pop(now) {
+            self.finished.append(&mut self.dies[index as usize].batch);
+            self.release(index as usize);
+            return Some((self.wiring[index as usize].0, true));
+        }
+        let channel = self.unloaded.pop(now).or_else(|| self.commanded.pop(now))? as usize;
         self.channels[channel].armed = false;
         if let Some(index) = self.channels[channel].unloading.take() {
             let batch = &mut self.dies[index].batch;
-            self.finished.extend(batch.pop());
+            if let Some(page) = batch.pop() {
+                self.finished.push(page);
+            }
             if batch.is_empty() {
                 self.release(index);
             }
         }
-        (channel, false)
+        Some((channel, false))
     }
 
     /// Gives a free channel its next work, or sees that a busy one will be looked at again.
+    #[inline]
     pub(super) fn serve(&mut self, now: Nanos, index: usize) {
         let channel = &self.channels[index];
         if channel.armed {
@@ -138,9 +144,12 @@ impl Flash {
             }
         }
         let channel = &mut self.channels[index];
-        if channel.unloading.is_some() || channel.ready != 0 || !channel.loaded.is_empty() {
+        if channel.unloading.is_some() {
             channel.armed = true;
-            self.channel_timers.set(index, channel.free_at);
+            self.unloaded.push(channel.free_at, index as u32);
+        } else if channel.ready != 0 || !channel.loaded.is_empty() {
+            channel.armed = true;
+            self.commanded.push(channel.free_at, index as u32);
         }
     }
 
@@ -183,13 +192,12 @@ impl Flash {
 
     /// Starts a die's next command if it has one, and returns how long that holds the channel.
     fn start_die(&mut self, now: Nanos, index: usize) -> Option<Nanos> {
-        let timing = self.dispatcher.timing;
         let die = &mut self.dies[index];
         let mut suspending = Nanos::ZERO;
         match die.phase {
             Phase::Array(FlashOp::Read) | Phase::Unloading => return None,
             Phase::Array(op) => {
-                suspending = timing.suspend(op);
+                suspending = self.dispatcher.timing.suspend(op);
                 let running = Running {
                     transaction: &die.batch[0],
                     remaining: die.until - now,
@@ -200,6 +208,7 @@ impl Flash {
                     return None;
                 }
                 die.suspended_remaining = running.remaining;
+                self.changed.cancel(index as u32);
                 std::mem::swap(&mut die.batch, &mut die.suspended);
                 self.dispatcher.counters.suspensions += 1;
                 self.dispatcher.load_read(now, index, die);
@@ -217,13 +226,14 @@ impl Flash {
                 if !self.dispatcher.read_preempts(now, index, die, &running) {
                     std::mem::swap(&mut die.batch, &mut die.suspended);
                     let remaining = std::mem::take(&mut die.suspended_remaining);
-                    self.run_array(index, now + timing.command(1) + remaining);
-                    return Some(timing.command(1));
+                    let occupied = self.dispatcher.timing.command(1);
+                    self.run_array(index, now + occupied + remaining);
+                    return Some(occupied);
                 }
                 self.dispatcher.load_read(now, index, die);
             }
         }
-        let op = die.batch[0].op;
+        let (op, timing) = (die.batch[0].op, &self.dispatcher.timing);
         let mut occupied = timing.command(die.batch.len());
         if op == FlashOp::Program {
             occupied += timing.transfer(die.batch.iter().map(|page| page.bytes).sum());
@@ -236,6 +246,9 @@ impl Flash {
         let die = &mut self.dies[index];
         die.phase = Phase::Array(die.batch[0].op);
         die.until = until;
-        self.die_timers.set(index, until);
+        match die.batch[0].op {
+            FlashOp::Read => self.sensed.push(until, index as u32),
+            _ => self.changed.push(until, index as u32),
+        }
     }
 }

@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 
 use crate::profile::Settings;
+use crate::time::Lane;
 use crate::{Command, Nanos};
 
 pub(crate) struct Submitted {
@@ -88,14 +89,14 @@ impl Submissions {
     }
 }
 
-/// One direction of the PCIe link. It carries transfers in order, so it needs no timer.
+/// One direction of the PCIe link. It carries transfers in order.
 pub(super) struct Link {
     ns_per_byte: f64,
     payload_bytes: u32,
     overhead_bytes: u32,
     free_at: Nanos,
     /// When each transfer ends, and the command that it belongs to.
-    transfers: VecDeque<(Nanos, u32)>,
+    pub arrivals: Lane,
 }
 
 impl Link {
@@ -106,7 +107,7 @@ impl Link {
             payload_bytes: host.pcie_payload_bytes,
             overhead_bytes: host.pcie_overhead_bytes,
             free_at: Nanos::ZERO,
-            transfers: VecDeque::new(),
+            arrivals: Lane::default(),
         }
     }
 
@@ -114,16 +115,6 @@ impl Link {
         let packets = bytes.div_ceil(self.payload_bytes);
         let on_wire = f64::from(bytes) + f64::from(packets) * f64::from(self.overhead_bytes);
         self.free_at = self.free_at.max(now) + Nanos((on_wire * self.ns_per_byte) as u64);
-        self.transfers.push_back((self.free_at, command));
-    }
-
-    pub(super) fn next_arrival(&self) -> Nanos {
-        self.transfers
-            .front()
-            .map_or(Nanos::MAX, |transfer| transfer.0)
-    }
-
-    pub(super) fn receive(&mut self) -> Option<u32> {
-        self.transfers.pop_front().map(|transfer| transfer.1)
+        self.arrivals.push(self.free_at, command);
     }
 }

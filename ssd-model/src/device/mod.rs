@@ -45,6 +45,7 @@ pub struct Device {
     fetch_watches_dies: bool,
     /// When to look at the submission queues next.
     fetch_at: Nanos,
+    next_step: Nanos,
     completions: VecDeque<Completion>,
     capacity_bytes: u64,
 }
@@ -74,6 +75,7 @@ impl Device {
             fetch_watches_dies: fetch.watches_dies(),
             fetch,
             fetch_at: Nanos::MAX,
+            next_step: Nanos::MAX,
             completions: VecDeque::new(),
             capacity_bytes: profile.capacity_bytes(),
         })
@@ -83,17 +85,21 @@ impl Device {
     /// `tag` comes back in the [`Completion`].
     pub fn submit(&mut self, now: Nanos, queue: usize, command: Command, tag: u64) -> Result<()> {
         self.check(queue, &command)?;
-        while self.step(now) {}
+        while self.has_step(now) {
+            self.step();
+        }
         self.controller.now = self.controller.now.max(now);
         self.queues.push(queue, command, tag);
         self.fetch_commands();
-        self.controller.settle();
+        self.settle();
         Ok(())
     }
 
     /// Runs to the next completion, but not past `until`.
     pub fn poll(&mut self, until: Nanos) -> Option<Completion> {
-        while self.completions.is_empty() && self.step(until) {}
+        while self.completions.is_empty() && self.has_step(until) {
+            self.step();
+        }
         self.completions
             .pop_front_if(|completion| completion.at <= until)
     }
@@ -102,7 +108,7 @@ impl Device {
     /// Not every event completes a command.
     pub fn next_event(&self) -> Option<Nanos> {
         let uncollected = self.completions.front().map(|completion| completion.at);
-        uncollected.or(Some(self.next_step()).filter(|&at| at != Nanos::MAX))
+        uncollected.or(Some(self.next_step).filter(|&at| at != Nanos::MAX))
     }
 
     /// What the flash has done so far.
@@ -124,41 +130,42 @@ impl Device {
         Err(Error::at(format!("{command:?}"), cause))
     }
 
-    fn next_step(&self) -> Nanos {
-        let controller = &self.controller;
+    /// Starts what can start, and notes when the next event is.
+    #[inline]
+    fn settle(&mut self) {
+        let controller = &mut self.controller;
+        controller.settle();
         let link = controller
             .to_host
-            .next_arrival()
-            .min(controller.to_device.next_arrival());
-        link.min(controller.flash.next_event()).min(self.fetch_at)
+            .arrivals
+            .next()
+            .min(controller.to_device.arrivals.next());
+        self.next_step = link.min(controller.flash.next_event()).min(self.fetch_at);
     }
 
-    /// Handles the next event if it is due by `until`.
-    fn step(&mut self, until: Nanos) -> bool {
-        let now = self.next_step();
-        if now > until || now == Nanos::MAX {
-            return false;
-        }
+    fn has_step(&self, until: Nanos) -> bool {
+        self.next_step <= until && self.next_step != Nanos::MAX
+    }
+
+    #[inline]
+    fn step(&mut self) {
+        let now = self.next_step;
         self.controller.now = now;
-        if self.controller.flash.next_event() == now {
-            if self.controller.step_flash() && self.fetch_watches_dies {
+        if let Some(freed) = self.controller.step_flash() {
+            if self.fetch_watches_dies && freed {
                 self.fetch_commands();
             }
-        } else if self.controller.to_host.next_arrival() == now {
-            self.complete(now);
-        } else if self.fetch_at == now {
-            self.fetch_commands();
-        } else if let Some(id) = self.controller.to_device.receive() {
+        } else if let Some(id) = self.controller.to_host.arrivals.pop(now) {
+            self.complete(now, id);
+        } else if let Some(id) = self.controller.to_device.arrivals.pop(now) {
             self.controller.data_arrived(id);
+        } else {
+            self.fetch_commands();
         }
-        self.controller.settle();
-        true
+        self.settle();
     }
 
-    fn complete(&mut self, at: Nanos) {
-        let Some(id) = self.controller.to_host.receive() else {
-            return;
-        };
+    fn complete(&mut self, at: Nanos, id: u32) {
         let active = self.controller.retire(id);
         self.queues.completed(active.queue);
         self.completions.push_back(Completion {

@@ -22,6 +22,7 @@ struct Victim {
 pub(super) struct Plane {
     forward: Table,
     /// For each physical page, its logical page plus one, or zero if it holds nothing valid.
+    /// Blocks are first used in order, so this grows with them, and an empty drive takes no memory.
     reverse: Vec<u32>,
     /// Valid pages in each block.
     valid: Vec<u16>,
@@ -40,7 +41,7 @@ impl Plane {
         let block_pages = settings.geometry.pages_per_block;
         Self {
             forward: Table::new(settings.plane_logical_pages()),
-            reverse: vec![0; settings.plane_pages() as usize],
+            reverse: Vec::with_capacity(settings.plane_pages() as usize),
             valid: vec![NOT_A_VICTIM; blocks as usize],
             free: (1..blocks).map(|block| block as u16).collect(),
             open: 0,
@@ -128,8 +129,11 @@ impl Plane {
     }
 
     fn append(&mut self, data: Option<(u32, u16)>) {
+        let physical = self.open * self.block_pages + self.filled;
+        if physical as usize == self.reverse.len() {
+            self.reverse.push(0);
+        }
         if let Some((logical, writer)) = data {
-            let physical = self.open * self.block_pages + self.filled;
             self.forward.insert(logical, Entry::new(physical, writer));
             self.reverse[physical as usize] = logical + 1;
             self.valid[self.open as usize] += 1;

@@ -55,6 +55,7 @@ impl Table {
         self.pages
     }
 
+    #[inline]
     pub(super) fn get(&self, logical: u32) -> Option<Entry> {
         match self.dense.get(logical as usize) {
             Some(&entry) => (entry != Entry::UNMAPPED).then_some(entry),

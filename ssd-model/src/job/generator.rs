@@ -18,7 +18,9 @@ pub(crate) struct Generator {
     /// The job's part of the device.
     start: u64,
     size: u64,
-    /// By direction: where a sequential request goes, and when the rate allows one.
+    /// By direction: what random offsets are multiples of, where a sequential request goes, and
+    /// when the rate allows one.
+    alignment: [u64; 3],
     position: [u64; 3],
     due: [Nanos; 3],
     bytes_left: u64,
@@ -56,6 +58,10 @@ impl Generator {
             rng: Rng::with_seed(seed ^ spec.seed),
             start: file.start + offset,
             size,
+            alignment: std::array::from_fn(|direction| {
+                let shortest = spec.lengths[direction].bounds().0;
+                spec.alignment[direction].unwrap_or(shortest).into()
+            }),
             position: [0; 3],
             due: [spec.start_delay; 3],
             bytes_left: if spec.time_based {
@@ -100,9 +106,7 @@ impl Generator {
         let last = self.size - u64::from(bytes);
         let percent = self.spec.random_percent[direction];
         let offset = if self.spec.random && (percent == 100 || self.rng.u32(..100) < percent) {
-            let alignment = self.spec.alignment[direction];
-            let alignment =
-                u64::from(alignment.unwrap_or_else(|| self.spec.lengths[direction].bounds().0));
+            let alignment = self.alignment[direction];
             self.rng.u64(..=last / alignment) * alignment
         } else if self.position[direction] > last {
             0

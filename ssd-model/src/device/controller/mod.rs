@@ -138,20 +138,33 @@ impl Controller {
         active
     }
 
-    /// Handles the flash's next event, and returns whether a die may have fallen free.
-    pub(super) fn step_flash(&mut self) -> bool {
-        let (channel, mut freed) = self.flash.step(self.now);
+    /// Handles an event of the flash if one is due, and says whether a die may have fallen free.
+    #[inline]
+    pub(super) fn step_flash(&mut self) -> Option<bool> {
+        let (channel, mut freed) = self.flash.step(self.now)?;
         self.unserved |= 1 << channel;
         while let Some(transaction) = self.flash.finished.pop() {
             freed |= transaction.purpose == Purpose::MapRead;
             self.finish(transaction);
         }
-        freed
+        Some(freed)
     }
 
     /// Starts all that the last event made possible. Channels come last, so that the pages of one
     /// command can share a multi-plane command.
+    #[inline]
     pub(super) fn settle(&mut self) {
+        if self.cache.is_some() {
+            self.settle_cache();
+        }
+        while self.unserved != 0 {
+            let channel = self.unserved.trailing_zeros() as usize;
+            self.flash.serve(self.now, channel);
+            self.unserved &= self.unserved - 1;
+        }
+    }
+
+    fn settle_cache(&mut self) {
         while let Some(cache) = &mut self.cache {
             if let Some(id) = cache.done.pop_front() {
                 self.part_done(id);
@@ -167,11 +180,6 @@ impl Controller {
             } else {
                 break;
             }
-        }
-        while self.unserved != 0 {
-            self.flash
-                .serve(self.now, self.unserved.trailing_zeros() as usize);
-            self.unserved &= self.unserved - 1;
         }
     }
 
@@ -194,6 +202,7 @@ impl Controller {
         ));
     }
 
+    #[inline]
     fn translate(&mut self, transaction: Transaction) {
         let missing = self
             .mapping
@@ -215,6 +224,7 @@ impl Controller {
         }
     }
 
+    #[inline]
     fn issue(&mut self, mut transaction: Transaction) {
         let Transaction {
             op,
