@@ -7,8 +7,8 @@
 
 #include <linux/version.h>
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(7, 2, 0) || LINUX_VERSION_CODE >= KERNEL_VERSION(7, 4, 0)
-#error "fairio supports Linux 7.2 and 7.3 only: the elevator interface is private, and changes"
+#if LINUX_VERSION_MAJOR != 7 || LINUX_VERSION_PATCHLEVEL != 3
+#error "fairio supports Linux 7.3 only: the elevator interface is private, and changes"
 #endif
 #if !defined(CONFIG_BLK_CGROUP) || !defined(CONFIG_64BIT)
 #error "fairio needs a 64-bit kernel with CONFIG_BLK_CGROUP=y"

@@ -12,6 +12,7 @@ use kernel::prelude::*;
 use kernel::types::Opaque;
 
 use crate::bindings;
+use crate::lock::lock_class;
 
 #[pin_data]
 pub(crate) struct Gate {
@@ -25,7 +26,7 @@ unsafe impl Sync for Gate {}
 
 impl Gate {
     pub(crate) fn new() -> impl PinInit<Self> {
-        let (name, key) = (c"fairio.gate", kernel::static_lock_class!());
+        let (name, key) = lock_class!(c"fairio.gate");
         pin_init!(Self {
             // SAFETY: `slot` is valid for writes, and pinned. The name and the key are static.
             queue <- Opaque::ffi_init(|slot| unsafe {

@@ -10,11 +10,27 @@ use crate::bindings;
 /// A spinlock that is held with interrupts off.
 pub(crate) type IrqLock<T> = lock::Lock<T, IrqSave>;
 
-/// Creates an [`IrqLock`] initialiser, with a lock class for this place in the source.
+/// The name and the key of a lock class for this place in the source.
+///
+/// Generic code is compiled into each scheduler's module. Lockdep wants one address for a class's
+/// name, and keeps it for as long as the key, so both come from a function of `fairio.ko`.
+macro_rules! lock_class {
+    ($name:literal) => {{
+        #[inline(never)]
+        fn class() -> (&'static CStr, Pin<&'static kernel::sync::LockClassKey>) {
+            ($name, kernel::static_lock_class!())
+        }
+        class()
+    }};
+}
+pub(crate) use lock_class;
+
+/// Creates an [`IrqLock`] initialiser.
 macro_rules! new_irq_lock {
-    ($inner:expr, $name:literal) => {
-        $crate::lock::IrqLock::new($inner, $name, kernel::static_lock_class!())
-    };
+    ($inner:expr, $name:literal) => {{
+        let (name, key) = $crate::lock::lock_class!($name);
+        $crate::lock::IrqLock::new($inner, name, key)
+    }};
 }
 pub(crate) use new_irq_lock;
 

@@ -13,7 +13,7 @@ make_debug_kernel() {
 
 build_debug_kernel() {
     local build=$KERNEL/debug missing
-    say "building a debug kernel (once; about 20 minutes on two cores)"
+    say "building a debug kernel (once; about half an hour on two cores)"
     logged "$KERNEL/clang.log" in_root apt-get install -y --no-install-recommends clang
     logged "$KERNEL/debug.log" make_debug_kernel KCONFIG_ALLCONFIG="/src/$DEBUG_CONFIG" allnoconfig
     missing=$(grep ^CONFIG "$REPO/$DEBUG_CONFIG" | grep -vxFf "$build/.config") &&
