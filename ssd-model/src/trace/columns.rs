@@ -60,7 +60,7 @@ impl<'a> Cells<'a> {
     pub(super) fn looks_like_data(&self) -> bool {
         let is_number = |cell: &str| cell.parse::<f64>().is_ok_and(f64::is_finite);
         let numbers = self.used().iter().filter(|cell| is_number(cell)).count();
-        numbers >= 3 || (numbers >= 2 && is_number(self.cells[0]))
+        numbers >= 3 || (self.count >= 2 && is_number(self.cells[0]))
     }
 
     /// The first column that has one of these names, in any case and with any punctuation.

@@ -157,6 +157,7 @@ fn a_bad_record_is_an_error_with_its_line() {
             "t:2: the time",
         ),
         (format!("{MSR}garbage\n"), "t:4:"),
+        (MSR.replacen("hm", "\"h\nm\"", 1), "t:1: a row of msr"),
         (MSR.replace("128166380020000000", "#N/A"), "t:2: the time"),
         (MSR.replace("8192", "8.000"), "t:3: the size"),
         (
