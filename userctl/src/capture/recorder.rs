@@ -84,6 +84,13 @@ impl Recorder {
         let mut schedulers = Vec::new();
         for disk in device.disks()? {
             schedulers.push(disk.scheduler()?);
+            if sysfs::read(disk.device().path("queue/fua")).is_ok_and(|fua| fua == "1") {
+                output::warn(format_args!(
+                    "Linux 7.3 hides FUA writes from blktrace, so the capture may lack those that \
+                     {} gets from O_DSYNC writers and journals",
+                    disk.name()
+                ));
+            }
         }
         schedulers.dedup();
         let capture = Capture {
