@@ -37,10 +37,13 @@ test_timeouts() {
 # Returns whether there was an Nth allocation.
 with_nth_failing() {
     local left
-    echo "$1" >/proc/self/fail-nth
-    "${@:2}" 2>/dev/null || true
-    read -r left </proc/self/fail-nth
-    echo 0 >/proc/self/fail-nth
+    # Opening the file allocates too, so that is done first.
+    {
+        echo "$1" >&7
+        "${@:2}" || true
+        read -r -u 8 left
+        echo 0 >&7
+    } 7>/proc/self/fail-nth 8</proc/self/fail-nth
     [ "$left" = 0 ]
 }
 
@@ -125,7 +128,7 @@ test_every_allocation_of_loading_fails_once() {
     for nth in 1 2 3; do
         # They take 64 bytes each, and the fault lets this many bytes pass first.
         echo $((nth * 64 - 32)) >$slab/space
-        fail_within "$address" 512 refuses 'Cannot allocate memory' insmod /modules/fairio.ko
+        fail_within "$address" 2048 refuses 'Cannot allocate memory' insmod /modules/fairio.ko
         [ ! -e "$CGROUP/a/io.fair.weight" ]
     done
     load_modules
