@@ -38,6 +38,7 @@ test_timeouts() {
 with_nth_failing() {
     local left
     # Opening the file allocates too, so that is done first.
+    # shellcheck disable=SC2094 # it is a counter, not a file that is rewritten
     {
         echo "$1" >&7
         "${@:2}" || true

@@ -84,13 +84,7 @@ impl Recorder {
         let mut schedulers = Vec::new();
         for disk in device.disks()? {
             schedulers.push(disk.scheduler()?);
-            if sysfs::read(disk.device().path("queue/fua")).is_ok_and(|fua| fua == "1") {
-                output::warn(format_args!(
-                    "Linux 7.3 hides FUA writes from blktrace, so the capture may lack those that \
-                     {} gets from O_DSYNC writers and journals",
-                    disk.name()
-                ));
-            }
+            warn_of_fua(disk.device());
         }
         schedulers.dedup();
         let capture = Capture {
@@ -199,6 +193,20 @@ impl Drop for Recorder {
         if let Err(error) = self.stop() {
             output::warn(format_args!("cannot stop blktrace: {error:#}"));
         }
+    }
+}
+
+/// Once, since a benchmark makes a capture for each run.
+fn warn_of_fua(disk: &BlockDevice) {
+    static WARNED: std::sync::Once = std::sync::Once::new();
+    if sysfs::read(disk.path("queue/fua")).is_ok_and(|fua| fua == "1") {
+        WARNED.call_once(|| {
+            output::warn(format_args!(
+                "Linux 7.3 hides FUA writes from blktrace, so the capture may lack those that {} \
+                 gets from O_DSYNC writers and journals",
+                disk.name()
+            ));
+        });
     }
 }
 
