@@ -32,6 +32,11 @@ need_host_command() {
         apt-get install -y -qq --no-install-recommends "$@" >&2
 }
 
+# ssd-emu's ublk bindings are generated at build time.
+need_libclang() {
+    compgen -G '/usr/lib/llvm-*/lib/libclang.so' >/dev/null || need_host_command clang clang libclang-dev
+}
+
 # logged LOG COMMAND...: runs a noisy command, and shows the end of its output if it fails.
 logged() {
     local log=$1
