@@ -160,6 +160,29 @@ fn a_full_cache_writes_at_the_speed_of_the_flash() {
 }
 
 #[test]
+fn a_read_waits_only_for_the_write_back_that_its_plane_was_given() {
+    let planes = 64;
+    let mut commands: Vec<_> = (0..4)
+        .map(|row| (0, page(Op::Write, row * planes)))
+        .collect();
+    commands.extend([(100, Command::FLUSH), (200, page(Op::Read, 9 * planes))]);
+    for (limit, programs) in [(0, 4), (1, 1)] {
+        let limit = format!("write_cache.pages_per_plane={limit}");
+        let mut cached = start(&["write_cache.size_mib=1", &limit], "fcfs");
+        let latencies = latencies(&mut cached, &commands);
+        assert_eq!([latencies[4] / 1300, latencies[5] / 1300], [4, programs]);
+    }
+}
+
+#[test]
+fn a_profile_without_the_write_back_limit_still_opens() {
+    let text = Profile::load("cached").unwrap().to_toml();
+    let older = text.replace("pages_per_plane = 0\n", "");
+    assert_ne!(older, text);
+    Profile::parse(&older).unwrap();
+}
+
+#[test]
 fn a_miss_in_the_mapping_table_costs_a_read() {
     let mut device = start(&["mapping.cached_entries=1"], "ooo");
     let commands = [
@@ -282,7 +305,7 @@ fn profiles_outside_the_limits_are_refused_by_name() {
         let message = refusal(&format!("version = 1\nbase = 'flin-paper'\n{text}"));
         assert!(message.contains(cause), "{message}");
     }
-    for preset in ["flin-paper", "cars-paper", "small", "cached"] {
+    for preset in ["flin-paper", "cars-paper", "small", "cached", "tabs-paper"] {
         let text = Profile::load(preset).unwrap().to_toml();
         assert_eq!(Profile::parse(&text).unwrap().to_toml(), text);
     }
@@ -324,7 +347,8 @@ proptest! {
             "version = 1\nbase = 'small'\n\
              geometry = {{ channels = 2, chips_per_channel = 2, blocks_per_plane = 16, pages_per_block = 4, overprovisioning = 0.375 }}\n\
              collection.start_free_blocks = 3\nwrite_cache.size_mib = {cache_mib}\nmapping.cached_entries = {entries}\n\
-             host.commands = {inside}\nflash.multi_plane = '{multi_plane}'"
+             host.commands = {inside}\nflash.multi_plane = '{multi_plane}'\nwrite_cache.pages_per_plane = {}",
+            commands.len() % 3
         )).unwrap();
         let levels = [0, 1, 3].map(|level| Priority::new(level).unwrap());
         let mut device = Device::new(&profile, &scheduler.parse().unwrap(), &levels, 1).unwrap();

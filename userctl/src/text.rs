@@ -27,12 +27,6 @@ pub(crate) fn require_legible(text: &str) -> Result<()> {
     Ok(())
 }
 
-/// For files whose comments may be in any encoding. The caller checks the rest.
-pub(crate) fn read_lossy(path: &Path) -> Result<String> {
-    let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(decode(&bytes))
-}
-
 /// Follows a byte-order mark, and ends every line with a line feed.
 fn decode(bytes: &[u8]) -> String {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {

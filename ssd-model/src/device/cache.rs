@@ -44,6 +44,13 @@ struct Epoch {
     flush: Option<u32>,
 }
 
+/// One plane's write-backs.
+struct Lane {
+    /// How many more the flash may be given before it finishes one.
+    room: u32,
+    waiting: VecDeque<WriteBack>,
+}
+
 pub(super) struct WriteCache {
     pages: FxHashMap<u32, Cached>,
     /// Oldest first. A discarded page stays listed, and is skipped.
@@ -55,6 +62,7 @@ pub(super) struct WriteCache {
     /// Closed epochs, then the open one.
     epochs: VecDeque<Epoch>,
     first_epoch: u32,
+    lanes: Vec<Lane>,
     /// For the caller to send to the flash.
     pub write_backs: VecDeque<WriteBack>,
     /// For the caller: commands of which one more part is done.
@@ -72,6 +80,13 @@ impl WriteCache {
     pub(super) fn new(settings: &Settings) -> Option<Self> {
         let cache = &settings.write_cache;
         let slots = ((cache.size_mib as usize) << 20) / settings.geometry.page_bytes as usize;
+        let lane = |_| Lane {
+            room: match cache.pages_per_plane {
+                0 => u32::MAX,
+                pages => pages,
+            },
+            waiting: VecDeque::new(),
+        };
         (slots > 0).then(|| Self {
             pages: FxHashMap::default(),
             dirty: VecDeque::new(),
@@ -80,6 +95,7 @@ impl WriteCache {
             blocked: VecDeque::new(),
             epochs: VecDeque::from([Epoch::default()]),
             first_epoch: 0,
+            lanes: (0..settings.planes()).map(lane).collect(),
             write_backs: VecDeque::new(),
             done: VecDeque::new(),
         })
@@ -121,6 +137,8 @@ impl WriteCache {
             cached.writing -= 1;
         }
         self.drop_if_clean(page);
+        self.lane(page).room += 1;
+        self.send(page);
         self.free_slots += 1;
         self.epochs[epoch.wrapping_sub(self.first_epoch) as usize].writing -= 1;
         self.finish_flushes();
@@ -162,13 +180,31 @@ impl WriteCache {
             };
             cached.dirty = false;
             cached.writing += 1;
-            self.write_backs.push_back(WriteBack {
+            let write_back = WriteBack {
                 page,
                 flow: cached.flow,
                 bytes: cached.present.count_ones() * SECTOR_BYTES,
                 epoch: self.first_epoch.wrapping_add(self.epochs.len() as u32 - 1),
-            });
+            };
             self.open_epoch().writing += 1;
+            self.lane(page).waiting.push_back(write_back);
+            self.send(page);
+        }
+    }
+
+    /// Pages are striped over the planes.
+    fn lane(&mut self, page: u32) -> &mut Lane {
+        let plane = page as usize % self.lanes.len();
+        &mut self.lanes[plane]
+    }
+
+    /// Passes on the oldest write-back for the plane of `page`, if that has room.
+    fn send(&mut self, page: u32) {
+        let lane = self.lane(page);
+        if lane.room > 0 && !lane.waiting.is_empty() {
+            lane.room -= 1;
+            let oldest = lane.waiting.pop_front();
+            self.write_backs.extend(oldest);
         }
     }
 

@@ -5,11 +5,14 @@
 use std::path::Path;
 
 use crate::error::{excerpt, Error, Result};
-use crate::{input, MAX_FLOWS};
+use crate::input;
 
 /// Each job holds a copy of them.
 const MAX_GLOBAL_OPTIONS: usize = 1000;
-const MAX_INCLUDES: usize = 64;
+const MAX_INCLUDES: usize = 4096;
+/// As in fio.
+const MAX_JOBS: usize = 4096;
+const MAX_INCLUDE_DEPTH: usize = 64;
 
 /// A line such as `bs=4k` or `time_based`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -94,6 +97,7 @@ struct Parser {
     /// `None` before the first section.
     in_global: Option<bool>,
     includes: usize,
+    depth: usize,
 }
 
 impl Parser {
@@ -127,13 +131,14 @@ impl Parser {
         }
         if let Some(included) = line.strip_prefix("include ") {
             self.includes += 1;
-            if self.includes > MAX_INCLUDES {
-                return Err(Error::new(format!(
-                    "the limit is {MAX_INCLUDES} includes: do they go in a circle?"
-                )));
+            if self.includes > MAX_INCLUDES || self.depth == MAX_INCLUDE_DEPTH {
+                return Err(Error::new("too many includes: do they go in a circle?"));
             }
             let path = file.with_file_name(included.trim());
-            return self.text(&path, &input::read_small_text(&path)?);
+            self.depth += 1;
+            self.text(&path, &input::read_small_text(&path)?)?;
+            self.depth -= 1;
+            return Ok(());
         }
         let options = match (self.in_global, self.file.jobs.last_mut()) {
             (Some(true), _) if self.global.len() == MAX_GLOBAL_OPTIONS => {
@@ -164,8 +169,8 @@ impl Parser {
     fn section(&mut self, name: &str, place: String) -> Result<()> {
         self.in_global = Some(name == "global");
         if name != "global" {
-            if self.file.jobs.len() == MAX_FLOWS {
-                return Err(Error::new(format!("the limit is {MAX_FLOWS} jobs")));
+            if self.file.jobs.len() == MAX_JOBS {
+                return Err(Error::new(format!("the limit is {MAX_JOBS} jobs")));
             }
             self.file.jobs.push(Job {
                 name: name.to_owned(),
@@ -195,6 +200,7 @@ impl JobFile {
             global: Vec::new(),
             in_global: None,
             includes: 0,
+            depth: 0,
         };
         parser.text(Path::new(name), text)?;
         if parser.file.jobs.is_empty() {

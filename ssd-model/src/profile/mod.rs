@@ -14,11 +14,12 @@ pub(crate) use settings::{ChannelFirst, InitialState, MultiPlane, Settings};
 
 const VERSION: i64 = 1;
 
-const PRESETS: [(&str, &str); 4] = [
+const PRESETS: [(&str, &str); 5] = [
     ("flin-paper", include_str!("../../presets/flin-paper.toml")),
     ("cars-paper", include_str!("../../presets/cars-paper.toml")),
     ("small", include_str!("../../presets/small.toml")),
     ("cached", include_str!("../../presets/cached.toml")),
+    ("tabs-paper", include_str!("../../presets/tabs-paper.toml")),
 ];
 
 /// A description of a device that has been checked against the model's limits.

@@ -95,6 +95,8 @@ pub(crate) struct Mapping {
 pub(crate) struct WriteCache {
     pub size_mib: u32,
     pub write_back_above: f64,
+    #[serde(default)]
+    pub pages_per_plane: u32,
 }
 
 #[derive(Clone, Debug, Deserialize)]

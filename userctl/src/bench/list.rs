@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use super::scenario::{Scenario, BUILT_IN};
-use crate::fio::jobfile::Job;
+use crate::fio::job::Job;
 use crate::output;
 
 #[derive(clap::Args)]

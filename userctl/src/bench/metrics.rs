@@ -9,7 +9,7 @@ use sched_core::CostTable;
 use super::results::{FlowResult, LatencyResult, Run};
 use super::scenario::Scenario;
 use crate::calibrate::profile::Costs;
-use crate::fio::report::{Latency, Transfer};
+use crate::fio::report::{Latency, Second, Transfer};
 use crate::fio::Measured;
 
 const PERCENTILES: [f64; 17] = [
@@ -27,18 +27,25 @@ pub(super) fn score(
     alone: &[f64],
     costs: Option<&Costs>,
 ) -> Run {
-    let service = |flow| costs.map_or(bytes_per_s(flow), |costs| cost_per_s(flow, costs));
-    let total: f64 = measured.iter().map(service).sum();
+    let total: f64 = measured.iter().map(|flow| service(flow, costs)).sum();
+    let steady_total: Option<f64> = measured
+        .iter()
+        .map(|flow| steady_service(flow, costs))
+        .sum();
     let flows = scenario.flows.iter().zip(measured).enumerate();
     let flows: Vec<_> = flows
         .map(|(index, (flow, measured))| {
-            let bytes_by_second = whole_seconds(measured);
+            let seconds = whole_seconds(measured).into_iter();
+            let bytes_by_second: Vec<_> = seconds.map(|bytes| bytes.read + bytes.written).collect();
             let alone = alone.get(index).copied();
             FlowResult {
                 cgroup: flow.cgroup.display().to_string(),
                 weight: scenario.weights[&flow.cgroup],
                 wanted_share: scenario.wanted_share(flow),
-                share: ratio(service(measured), total).unwrap_or(0.0),
+                share: ratio(service(measured, costs), total).unwrap_or(0.0),
+                steady_share: steady_service(measured, costs)
+                    .zip(steady_total)
+                    .and_then(|(own, all)| ratio(own, all)),
                 iops: transfers(measured).map(|transfer| transfer.iops).sum(),
                 bytes_per_s: bytes_per_s(measured),
                 read_bytes_per_s: rate(&measured.reads),
@@ -53,12 +60,15 @@ pub(super) fn score(
         })
         .collect();
     let error = |flow: &FlowResult| (flow.share / flow.wanted_share - 1.0).abs();
+    let steady_error =
+        |flow: &FlowResult| Some((flow.steady_share? / flow.wanted_share - 1.0).abs());
     Run {
         scheduler,
         tunables,
         iops: flows.iter().map(|flow| flow.iops).sum(),
         bytes_per_s: measured.iter().map(bytes_per_s).sum(),
         share_error: flows.iter().map(error).fold(0.0, f64::max),
+        steady_share_error: flows.iter().filter_map(steady_error).reduce(f64::max),
         proportionality_variation: proportionality_variation(&flows),
         fairness_factor: fairness_factor(&flows),
         flows,
@@ -69,14 +79,33 @@ pub(super) fn bytes_per_s(measured: &Measured) -> f64 {
     rate(&measured.reads) + rate(&measured.writes)
 }
 
+/// What shares are of: cost a second, or else bytes.
+fn service(measured: &Measured, costs: Option<&Costs>) -> f64 {
+    cost_per_s(&measured.reads, costs.map(|costs| &costs.read))
+        + cost_per_s(&measured.writes, costs.map(|costs| &costs.write))
+}
+
+/// The same over the whole seconds alone. fio's own figures include the time that a job's queue
+/// takes to drain at the end, which is longer for large requests.
+fn steady_service(measured: &Measured, costs: Option<&Costs>) -> Option<f64> {
+    let per_byte =
+        |transfers, table| ratio(cost_per_s(transfers, table), rate(transfers)).unwrap_or(0.0);
+    let read = per_byte(&measured.reads, costs.map(|costs| &costs.read));
+    let written = per_byte(&measured.writes, costs.map(|costs| &costs.write));
+    let seconds = whole_seconds(measured);
+    let cost = |bytes: &Second| bytes.read * read + bytes.written * written;
+    ratio(seconds.iter().map(cost).sum(), seconds.len() as f64)
+}
+
 /// Exact for a job with one size of request. Otherwise its mean size stands for all.
-fn cost_per_s(measured: &Measured, costs: &Costs) -> f64 {
-    let reads = measured.reads.iter().map(|reads| (reads, &costs.read));
-    let writes = measured.writes.iter().map(|writes| (writes, &costs.write));
-    let cost = |(transfer, table): (&Transfer, &CostTable)| {
+fn cost_per_s(transfers: &[Transfer], table: Option<&CostTable>) -> f64 {
+    let Some(table) = table else {
+        return rate(transfers);
+    };
+    let cost = |transfer: &Transfer| {
         transfer.iops * f64::from(table.cost(transfer.mean_bytes().round() as u32).0)
     };
-    reads.chain(writes).map(cost).sum()
+    transfers.iter().map(cost).sum()
 }
 
 fn rate(transfers: &[Transfer]) -> f64 {
@@ -94,12 +123,12 @@ fn ratio(dividend: f64, divisor: f64) -> Option<f64> {
 }
 
 /// The bytes of each second but the last, whose entry fio may not have lived to log.
-fn whole_seconds(measured: &Measured) -> Vec<f64> {
+fn whole_seconds(measured: &Measured) -> Vec<Second> {
     let runtime_ms = transfers(measured).map(|each| each.runtime_ms).max();
     let mut seconds = measured.bytes_by_second.clone();
     seconds.resize(
         (runtime_ms.unwrap_or(0) / 1000).saturating_sub(1) as usize,
-        0.0,
+        Second::default(),
     );
     seconds
 }
@@ -207,6 +236,34 @@ mod tests {
         assert!((run.share_error - 2.0).abs() < 1e-9);
         assert!((run.proportionality_variation.unwrap() - 2.0).abs() < 1e-9);
         assert_eq!(run.fairness_factor, None);
+    }
+
+    #[test]
+    fn the_steady_share_leaves_out_the_end_of_the_run() {
+        let flow = |iops, read| Measured {
+            reads: vec![Transfer {
+                iops,
+                io_bytes: 1.0,
+                runtime_ms: 3500,
+                ..Transfer::default()
+            }],
+            writes: Vec::new(),
+            bytes_by_second: [read, read, 9.0]
+                .map(|read| Second { read, written: 0.0 })
+                .into(),
+        };
+        let scenario = Scenario::load(Path::new("hog")).unwrap();
+        let measured = [flow(1.0, 100.0), flow(1.0, 500.0)];
+        let run = score(
+            &scenario,
+            String::new(),
+            BTreeMap::new(),
+            &measured,
+            &[],
+            None,
+        );
+        assert!((run.share_error - 2.0).abs() < 1e-9);
+        assert!(run.steady_share_error.unwrap() < 1e-9);
     }
 
     #[test]

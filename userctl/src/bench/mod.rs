@@ -2,6 +2,7 @@
 
 //! `fairio bench`: runs scenarios under several schedulers, and compares the shares.
 
+mod baseline;
 pub(crate) mod contender;
 pub(crate) mod list;
 mod metrics;
@@ -10,18 +11,19 @@ pub(crate) mod scenario;
 pub(crate) mod table;
 pub(crate) mod testbed;
 
+use std::iter;
 use std::path::{Path, PathBuf};
-use std::{iter, slice};
 
 use anyhow::{ensure, Context, Result};
 
+use self::baseline::Baselines;
 use self::contender::Contender;
 use self::results::{Device, Results, ScenarioResult};
 use self::scenario::Scenario;
 use self::testbed::Testbed;
 use crate::calibrate::profile::Profile;
 use crate::capture::recorder;
-use crate::fio::jobfile::Job;
+use crate::fio::job::Job;
 use crate::host::device::BlockDevice;
 use crate::host::guard::WritePermit;
 use crate::progress::{Progress, Step};
@@ -108,13 +110,14 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let testbed = Testbed::borrow(device, permit.transpose()?)?;
     let contenders = try_contenders(&testbed, &args.schedulers)?;
 
-    let plan = scenarios.iter().flat_map(|scenario| {
-        let runs = contenders.len() + baseline_runs(scenario);
-        iter::repeat_n(scenario.duration(), runs)
-    });
-    let mut progress = Progress::new(plan.collect());
+    let mut baselines = Baselines::of(&scenarios);
+    let shared = scenarios
+        .iter()
+        .flat_map(|scenario| iter::repeat_n(scenario.duration(), contenders.len()));
+    let mut progress = Progress::new(baselines.durations().chain(shared).collect());
+    baselines.measure(&testbed, &mut progress)?;
     for (index, scenario) in scenarios.iter().enumerate() {
-        let alone = baseline(&testbed, scenario, &mut progress)?;
+        let alone = baselines.rates(scenario);
         results.scenarios.push(ScenarioResult {
             name: scenario.name.clone(),
             jobs: scenario.jobs().map(Job::to_string).collect(),
@@ -193,43 +196,4 @@ fn try_contenders(testbed: &Testbed, named: &[Contender]) -> Result<Vec<Contende
         output::note(format_args!("not available here: {}", names.join(", ")));
     }
     Ok(present)
-}
-
-/// The first flow that issues the same I/O as flow `index`. One run alone serves both.
-fn first_like(scenario: &Scenario, index: usize) -> usize {
-    let like = |flow: &scenario::Flow| flow.is_like(&scenario.flows[index]);
-    scenario.flows.iter().position(like).unwrap_or(index)
-}
-
-fn baseline_runs(scenario: &Scenario) -> usize {
-    let is_run = |&index: &usize| scenario.wants_baseline && first_like(scenario, index) == index;
-    (0..scenario.flows.len()).filter(is_run).count()
-}
-
-/// Each flow's bytes a second alone under `none`, if the scenario wants that.
-fn baseline(testbed: &Testbed, scenario: &Scenario, progress: &mut Progress) -> Result<Vec<f64>> {
-    let mut alone = Vec::new();
-    if !scenario.wants_baseline {
-        return Ok(alone);
-    }
-    let none = Contender::plain("none");
-    testbed.install(&none)?;
-    for (index, flow) in scenario.flows.iter().enumerate() {
-        if let Some(&known) = alone.get(first_like(scenario, index)) {
-            alone.push(known);
-            continue;
-        }
-        let label = format!("{} of {} alone", flow.cgroup.display(), scenario.name);
-        let measured = testbed
-            .run(
-                scenario,
-                slice::from_ref(flow),
-                &none,
-                None,
-                &progress.step(&label),
-            )
-            .context(label)?;
-        alone.push(measured.iter().map(metrics::bytes_per_s).sum());
-    }
-    Ok(alone)
 }

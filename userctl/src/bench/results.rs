@@ -50,6 +50,7 @@ pub(crate) struct Run {
     pub(crate) bytes_per_s: f64,
     /// The worst |share ÷ wanted share − 1|.
     pub(crate) share_error: f64,
+    pub(crate) steady_share_error: Option<f64>,
     pub(crate) proportionality_variation: Option<f64>,
     pub(crate) fairness_factor: Option<f64>,
     pub(crate) flows: Vec<FlowResult>,
@@ -61,6 +62,8 @@ pub(crate) struct FlowResult {
     pub(crate) weight: Weight,
     pub(crate) wanted_share: f64,
     pub(crate) share: f64,
+    /// The share in the seconds of `bytes_by_second`.
+    pub(crate) steady_share: Option<f64>,
     pub(crate) iops: f64,
     pub(crate) bytes_per_s: f64,
     pub(crate) read_bytes_per_s: f64,

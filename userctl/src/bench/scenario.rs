@@ -7,9 +7,9 @@ use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{bail, ensure, Context, Result};
+use ssd_model::job::JobFile;
 
-use crate::fio::jobfile::{Job, JobFile};
-use crate::text;
+use crate::fio::job::Job;
 use crate::weight::Weight;
 
 macro_rules! built_in {
@@ -57,21 +57,23 @@ pub(super) struct Flow {
 impl Scenario {
     /// Loads the built-in scenario of that name, or else the file.
     pub(super) fn load(name: &Path) -> Result<Self> {
-        let text = match BUILT_IN.iter().find(|(known, _)| name == Path::new(known)) {
-            Some((_, text)) => (*text).to_owned(),
-            None if name.exists() => text::read_lossy(name)?,
-            None => bail!(
-                "'{}' is neither a file nor a built-in scenario; 'fairio scenarios' lists those",
-                name.display()
-            ),
-        };
+        if let Some((name, text)) = BUILT_IN.iter().find(|(known, _)| name == Path::new(known)) {
+            return Self::parse(name, text);
+        }
+        ensure!(
+            name.exists(),
+            "'{}' is neither a file nor a built-in scenario; 'fairio scenarios' lists those",
+            name.display()
+        );
         let stem = name.file_stem().unwrap_or_default().to_string_lossy();
-        Self::parse(&stem, &text, name.parent().unwrap_or(name))
-            .with_context(|| name.display().to_string())
+        Self::of(&stem, JobFile::load(name)?).with_context(|| name.display().to_string())
     }
 
-    pub(crate) fn parse(name: &str, text: &str, dir: &Path) -> Result<Self> {
-        let file = JobFile::parse(text, dir)?;
+    pub(crate) fn parse(name: &str, text: &str) -> Result<Self> {
+        Self::of(name, JobFile::parse(name, text)?)
+    }
+
+    fn of(name: &str, file: JobFile) -> Result<Self> {
         let mut scenario = Self {
             name: name.to_owned(),
             flows: Vec::new(),
@@ -85,7 +87,7 @@ impl Scenario {
         }
         for job in file.jobs {
             let name = format!("job [{}]", job.name);
-            scenario.add_job(job).context(name)?;
+            scenario.add_job(job.try_into()?).context(name)?;
         }
         scenario.complete_tree()?;
         Ok(scenario)
@@ -224,7 +226,7 @@ mod tests {
     use super::*;
 
     fn parse(text: &str) -> Result<Scenario> {
-        Scenario::parse("test", text, Path::new(""))
+        Scenario::parse("test", text)
     }
 
     fn shares(scenario: &Scenario) -> Vec<f64> {
@@ -253,13 +255,16 @@ mod tests {
     #[test]
     fn mistakes_are_named() {
         for (text, cause) in [
-            ("", "no [job] section"),
-            ("rw=read", "line 1: 'rw=read' stands before any [section]"),
+            ("", "defines no job"),
+            (
+                "rw=read",
+                r#"test:1: "rw=read" stands before any [section]"#,
+            ),
             (
                 "[a]\ncgroup_weight=0",
                 "job [a]: a weight is a whole number",
             ),
-            ("; caf\u{fffd}\n[caf\u{fffd}]", "line 2: this is not UTF-8"),
+            ("; caf\u{fffd}\n[caf\u{fffd}]", "test:2: this is not UTF-8"),
             ("[a]\ncgroup=../b", "cannot name a cgroup"),
             ("[a]\n[b]\ncgroup=a/b", "both jobs and children"),
             (

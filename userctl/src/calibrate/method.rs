@@ -13,6 +13,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::profile::{self, Profile, SIZES_KIB};
+use super::sizes::Sizes;
 
 const KIB: f64 = 1024.0;
 const REFERENCE: Stream = Stream::new("randwrite", 16);
@@ -33,8 +34,15 @@ struct Stream {
     sync: bool,
 }
 
-/// One run: some flows of a stream, beside some of the reference.
+/// Which mixes a calibration runs.
 #[derive(Clone, Copy)]
+pub(super) struct Plan {
+    pub(super) flows: u32,
+    pub(super) sizes: Sizes,
+}
+
+/// One run: some flows of a stream, beside some of the reference.
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Trial {
     stream: Stream,
     flows: u32,
@@ -85,17 +93,6 @@ impl Trial {
         }
     }
 
-    pub(super) fn all(flows: u32) -> Vec<Self> {
-        let sized = |pattern| SIZES_KIB.map(|kib| Stream::new(pattern, kib));
-        let streams = [sized("randread"), sized("randwrite")].concat().into_iter();
-        let mixes = streams
-            .filter(|&stream| stream != REFERENCE)
-            .flat_map(|stream| (1..=flows).map(move |count| Self::mix(stream, count, flows)));
-        let alone = [READER, FUA_WRITER, SEQUENTIAL_READS, SEQUENTIAL_WRITES].map(Self::alone);
-        let reference = Self::mix(REFERENCE, flows, flows);
-        [reference].into_iter().chain(mixes).chain(alone).collect()
-    }
-
     pub(super) fn job_file(&self, span_mib: u64) -> String {
         let mut text = format!(
             "[global]\nioengine=libaio\ndirect=1\nnorandommap\niodepth=128\nsize={span_mib}m\n"
@@ -144,58 +141,79 @@ fn greatest_cost_per_byte(reference_alone: f64, mixes: &[Throughput]) -> Option<
     greatest.filter(|&cost| cost > 0.0)
 }
 
-/// Works out a profile from the throughput of every trial, by its label.
-pub(super) fn conclude(
-    (model, firmware): (String, String),
-    flows: u32,
-    measured: &BTreeMap<String, Throughput>,
-) -> Result<Profile> {
-    let get = |trial: Trial| {
-        let found = measured.get(&trial.to_string()).copied();
-        found.with_context(|| format!("'{trial}' was not measured"))
-    };
-    let full = |stream| get(Trial::mix(stream, flows, flows)).map(|all| all.stream);
-    let alone = |stream| get(Trial::alone(stream)).map(|alone| alone.stream);
-    let cost = |stream: Stream| -> Result<u32> {
-        let bytes = f64::from(stream.kib) * KIB;
-        if stream == REFERENCE {
-            return Ok(bytes as u32);
+impl Plan {
+    pub(super) fn trials(self) -> Vec<Trial> {
+        let Self { flows, sizes } = self;
+        let mut trials = vec![Trial::mix(REFERENCE, flows, flows)];
+        for pattern in ["randread", "randwrite"] {
+            let streams = sizes.measured().map(|kib| Stream::new(pattern, kib));
+            for stream in streams.filter(|&stream| stream != REFERENCE) {
+                trials.extend((1..=flows).map(|count| Trial::mix(stream, count, flows)));
+            }
+            // io.cost's model needs this one, whatever the sizes.
+            let smallest = Trial::mix(Stream::new(pattern, 4), flows, flows);
+            if !trials.contains(&smallest) {
+                trials.push(smallest);
+            }
         }
-        let mixes = (1..=flows).map(|count| get(Trial::mix(stream, count, flows)));
-        let per_byte =
+        trials.extend([READER, FUA_WRITER, SEQUENTIAL_READS, SEQUENTIAL_WRITES].map(Trial::alone));
+        trials
+    }
+
+    /// Works out a profile from the throughput of every trial, by its label.
+    pub(super) fn conclude(
+        self,
+        (model, firmware): (String, String),
+        measured: &BTreeMap<String, Throughput>,
+    ) -> Result<Profile> {
+        let Self { flows, sizes } = self;
+        let get = |trial: Trial| {
+            let found = measured.get(&trial.to_string()).copied();
+            found.with_context(|| format!("'{trial}' was not measured"))
+        };
+        let full = |stream| get(Trial::mix(stream, flows, flows)).map(|all| all.stream);
+        let alone = |stream| get(Trial::alone(stream)).map(|alone| alone.stream);
+        let per_byte = |stream: Stream| -> Result<f64> {
+            if stream == REFERENCE {
+                return Ok(1.0);
+            }
+            let mixes = (1..=flows).map(|count| get(Trial::mix(stream, count, flows)));
             greatest_cost_per_byte(full(REFERENCE)?, &mixes.collect::<Result<Vec<_>>>()?)
-                .context("the disk did no I/O in some runs; try a longer --runtime")?;
-        Ok(((per_byte * bytes).round() as u32).clamp(1, sched_core::Cost::MAX.0))
-    };
-    let costs = |pattern| -> Result<_> {
-        let mut costs = SIZES_KIB;
-        for entry in &mut costs {
-            *entry = cost(Stream::new(pattern, *entry))?;
-        }
-        Ok(costs)
-    };
-    let io_cost = |letter: char, pattern, sequential| -> Result<String> {
-        let bps = full(Stream::new(pattern, 1024))?;
-        let sequential = alone(sequential)? / (4.0 * KIB);
-        let random = full(Stream::new(pattern, 4))? / (4.0 * KIB);
-        Ok(format!(
-            "{letter}bps={bps:.0} {letter}seqiops={sequential:.0} {letter}randiops={random:.0}"
-        ))
-    };
-    Ok(Profile {
-        version: profile::VERSION,
-        model,
-        firmware,
-        read_cost: costs("randread")?,
-        write_cost: costs("randwrite")?,
-        read_max_kbps: (alone(READER)? / KIB) as u64,
-        fua_max_kbps: (alone(FUA_WRITER)? / KIB) as u64,
-        io_cost_model: [
-            io_cost('r', "randread", SEQUENTIAL_READS)?,
-            io_cost('w', "randwrite", SEQUENTIAL_WRITES)?,
-        ]
-        .join(" "),
-    })
+                .context("the disk did no I/O in some runs; try a longer --runtime")
+        };
+        let costs = |pattern| -> Result<_> {
+            let mut costs = SIZES_KIB;
+            for entry in &mut costs {
+                let cost = per_byte(Stream::new(pattern, sizes.nearest(*entry)))?
+                    * f64::from(*entry)
+                    * KIB;
+                *entry = (cost.round() as u32).clamp(1, sched_core::Cost::MAX.0);
+            }
+            Ok(costs)
+        };
+        let io_cost = |letter: char, pattern, sequential| -> Result<String> {
+            let bps = full(Stream::new(pattern, sizes.nearest(1024)))?;
+            let sequential = alone(sequential)? / (4.0 * KIB);
+            let random = full(Stream::new(pattern, 4))? / (4.0 * KIB);
+            Ok(format!(
+                "{letter}bps={bps:.0} {letter}seqiops={sequential:.0} {letter}randiops={random:.0}"
+            ))
+        };
+        Ok(Profile {
+            version: profile::VERSION,
+            model,
+            firmware,
+            read_cost: costs("randread")?,
+            write_cost: costs("randwrite")?,
+            read_max_kbps: (alone(READER)? / KIB) as u64,
+            fua_max_kbps: (alone(FUA_WRITER)? / KIB) as u64,
+            io_cost_model: [
+                io_cost('r', "randread", SEQUENTIAL_READS)?,
+                io_cost('w', "randwrite", SEQUENTIAL_WRITES)?,
+            ]
+            .join(" "),
+        })
+    }
 }
 
 #[cfg(test)]
@@ -222,8 +240,8 @@ mod tests {
         );
     }
 
-    #[test]
-    fn a_disk_that_takes_a_millisecond_for_any_request_has_flat_costs() {
+    /// Calibrates a disk that takes a millisecond for any request.
+    fn flat_disk(sizes: Sizes) -> Profile {
         let measure = |trial: Trial| {
             let per_kib = |flows: u32, stream: Stream| f64::from(flows) / f64::from(stream.kib);
             let requests =
@@ -232,9 +250,25 @@ mod tests {
             let rates = vec![per_flow; (trial.flows + trial.reference_flows) as usize];
             (trial.to_string(), trial.throughput(&rates))
         };
-        let measured: BTreeMap<_, _> = Trial::all(3).into_iter().map(measure).collect();
-        assert_eq!(measured.len(), Trial::all(3).len());
-        let profile = conclude(Default::default(), 3, &measured).unwrap();
+        let plan = Plan { flows: 3, sizes };
+        let measured: BTreeMap<_, _> = plan.trials().into_iter().map(measure).collect();
+        assert_eq!(measured.len(), plan.trials().len());
+        plan.conclude(Default::default(), &measured).unwrap()
+    }
+
+    #[test]
+    fn sizes_that_were_not_measured_cost_by_the_byte() {
+        let profile = flat_disk("16-64".parse().unwrap());
+        let kib = [4, 8, 16, 16, 16, 32, 64, 128, 256];
+        assert_eq!(profile.read_cost, kib.map(|kib| kib * 1024));
+        assert!(profile
+            .io_cost_model
+            .contains("wbps=65536000 wseqiops=1000 wrandiops=1000"));
+    }
+
+    #[test]
+    fn a_disk_that_takes_as_long_for_any_request_has_flat_costs() {
+        let profile = flat_disk(Sizes::default());
         assert_eq!([profile.read_cost, profile.write_cost], [[16_384; 9]; 2]);
         assert_eq!(profile.fua_max_kbps, 16_000);
         assert!(profile

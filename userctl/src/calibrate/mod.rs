@@ -4,6 +4,7 @@
 
 mod method;
 pub(crate) mod profile;
+mod sizes;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -13,8 +14,9 @@ use std::time::Duration;
 use anyhow::{bail, ensure, Context, Result};
 use serde::{Deserialize, Serialize};
 
-use self::method::{Throughput, Trial};
+use self::method::{Plan, Throughput};
 use self::profile::Profile;
+use self::sizes::Sizes;
 use crate::bench::contender::Contender;
 use crate::bench::scenario::Scenario;
 use crate::bench::testbed::Testbed;
@@ -74,6 +76,11 @@ struct Settings {
     #[arg(long, default_value_t = 16_384, value_name = "MIB")]
     #[arg(value_parser = clap::value_parser!(u64).range(1..))]
     span_mib: u64,
+
+    /// The request sizes to measure. A byte of any other costs what it does at the nearest of them
+    #[arg(long, default_value_t, value_name = "KIB-KIB")]
+    #[serde(default)]
+    sizes: Sizes,
 }
 
 /// What has been measured so far, saved after each run.
@@ -130,7 +137,11 @@ fn measure(args: &Args, device: &BlockDevice, disk: &Disk, path: &Path) -> Resul
     let span_mib = settings.span_mib.min(sectors / SECTORS_PER_MIB);
     ensure!(span_mib > 0, "{} is smaller than 1 MiB", device.name());
 
-    let mut trials = Trial::all(settings.flows);
+    let plan = Plan {
+        flows: settings.flows,
+        sizes: settings.sizes,
+    };
+    let mut trials = plan.trials();
     trials.retain(|trial| !journal.measured.contains_key(&trial.to_string()));
     if journal.measured.is_empty() {
         // Fails now, not after the first run, if the folder cannot be written.
@@ -141,7 +152,7 @@ fn measure(args: &Args, device: &BlockDevice, disk: &Disk, path: &Path) -> Resul
     let mut progress = Progress::new(vec![Some(length); trials.len()]);
     for trial in trials {
         let label = trial.to_string();
-        let mut scenario = Scenario::parse(&label, &trial.job_file(span_mib), Path::new(""))?;
+        let mut scenario = Scenario::parse(&label, &trial.job_file(span_mib))?;
         scenario.set_times(Some(settings.ramp), Some(settings.runtime));
         let contender = Contender::plain(trial.scheduler);
         let rates = bench::rates(&testbed, &scenario, &contender, &progress.step(&label));
@@ -151,14 +162,14 @@ fn measure(args: &Args, device: &BlockDevice, disk: &Disk, path: &Path) -> Resul
         journal.measured.insert(label, trial.throughput(&rates?));
         stored::write_toml(path, &journal)?;
     }
-    method::conclude(profile::key(disk), settings.flows, &journal.measured)
+    plan.conclude(profile::key(disk), &journal.measured)
 }
 
 /// An SSD answers a read of a block that was never written without touching the flash.
 fn fill(testbed: &Testbed, span_mib: u64) -> Result<()> {
     let job =
         format!("[fill]\nioengine=libaio\ndirect=1\niodepth=16\nrw=write\nbs=1m\nsize={span_mib}m");
-    let scenario = Scenario::parse("fill", &job, Path::new(""))?;
+    let scenario = Scenario::parse("fill", &job)?;
     let step = Progress::new(vec![None]).step(&format!("filling {span_mib} MiB"));
     bench::rates(testbed, &scenario, &Contender::plain("none"), &step).map(drop)
 }
@@ -187,5 +198,17 @@ impl Journal {
         }
         output::note(format_args!("resuming after {} runs", kept.measured.len()));
         Ok(kept)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_journal_that_names_no_sizes_is_of_them_all() {
+        let text = "flows = 6\nramp = 2\nruntime = 10\nspan_mib = 16384";
+        let settings: Settings = toml::from_str(text).unwrap();
+        assert_eq!(settings.sizes.to_string(), "4-1024");
     }
 }

@@ -202,7 +202,7 @@ fn warn_of_fua(disk: &BlockDevice) {
     if sysfs::read(disk.path("queue/fua")).is_ok_and(|fua| fua == "1") {
         WARNED.call_once(|| {
             output::warn(format_args!(
-                "Linux 7.3 hides FUA writes from blktrace, so the capture may lack those that {} \
+                "Linux 7.2 and 7.3 hide FUA writes from blktrace, so the capture may lack those that {} \
                  gets from O_DSYNC writers and journals",
                 disk.name()
             ));

@@ -8,9 +8,10 @@ use std::process::Command;
 use super::{Check, Kernel, Verdict};
 use crate::host::{module, OUR_SCHEDULERS};
 
-/// The series that the modules are tested on. They use the block layer's private headers.
-const SERIES: (u32, u32) = (7, 3);
-const A_KERNEL_THAT_WILL_DO: &str = "Debian's 7.3, from trixie-backports, will do";
+/// The series that the modules build for. They use the block layer's private headers.
+const OLDEST: (u32, u32) = (7, 2);
+const NEWEST: (u32, u32) = (7, 3);
+const A_KERNEL_THAT_WILL_DO: &str = "Debian's 7.2 or 7.3, from trixie-backports, will do";
 
 pub(super) fn checks(kernel: &Kernel) -> Vec<Check> {
     let is_built = module::is_loaded("fairio") || module::is_installed("fairio");
@@ -31,18 +32,14 @@ pub(super) fn checks(kernel: &Kernel) -> Vec<Check> {
 }
 
 fn series(kernel: &Kernel) -> Check {
-    let (release, (major, minor)) = (&kernel.release, SERIES);
+    let release = &kernel.release;
     let (verdict, detail) = match kernel.series() {
-        Some(SERIES) => (Verdict::Ok, release.clone()),
-        Some(series) if series.0 < major => (
-            Verdict::Failure,
-            format!("{release} is too old; {A_KERNEL_THAT_WILL_DO}"),
-        ),
-        _ => (
-            Verdict::Warning,
-            format!("{release} is untested; if the modules do not build, use {major}.{minor}"),
-        ),
+        Some(series) if series < OLDEST => (Verdict::Failure, "is too old"),
+        Some(series) if series > NEWEST => (Verdict::Failure, "is newer than the modules"),
+        Some(_) => return Check::new("kernel", Verdict::Ok, release.clone()),
+        None => (Verdict::Warning, "is not a known version"),
     };
+    let detail = format!("{release} {detail}; {A_KERNEL_THAT_WILL_DO}");
     Check::new("kernel", verdict, detail)
 }
 
@@ -140,9 +137,9 @@ mod tests {
 
     #[test]
     fn only_the_tested_series_passes() {
-        let verdicts =
-            ["6.12.9-amd64", "7.3-rc1", "7.10.0"].map(|name| series(&kernel(name)).verdict);
-        assert_eq!(verdicts, [Verdict::Failure, Verdict::Ok, Verdict::Warning]);
+        let passes = |name| series(&kernel(name)).verdict == Verdict::Ok;
+        assert!(["7.2.12+deb13-amd64", "7.3-rc1"].into_iter().all(passes));
+        assert!(!["6.12.9-amd64", "7.1.0", "7.10.0"].into_iter().any(passes));
         assert!(rust(&kernel("7.3")).unwrap_err().starts_with("not set"));
     }
 

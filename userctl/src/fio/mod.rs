@@ -2,7 +2,7 @@
 
 //! Runs fio and gathers what it measured.
 
-pub(crate) mod jobfile;
+pub(crate) mod job;
 pub(crate) mod report;
 
 use std::fs::{self, File};
@@ -17,8 +17,8 @@ use anyhow::{ensure, Context, Result};
 use nix::sys::signal::{kill, Signal};
 use nix::unistd::Pid;
 
-use self::jobfile::Job;
-use self::report::{Report, Transfer};
+use self::job::Job;
+use self::report::{Report, Second, Transfer};
 use crate::host::device::BlockDevice;
 use crate::host::guard::WritePermit;
 use crate::host::sysfs;
@@ -69,7 +69,7 @@ pub(crate) struct Measured {
     pub(crate) reads: Vec<Transfer>,
     /// Discards too.
     pub(crate) writes: Vec<Transfer>,
-    pub(crate) bytes_by_second: Vec<f64>,
+    pub(crate) bytes_by_second: Vec<Second>,
 }
 
 impl Sum for Measured {
@@ -79,9 +79,10 @@ impl Sum for Measured {
             total.reads.extend(job.reads);
             total.writes.extend(job.writes);
             let seconds = total.bytes_by_second.len().max(job.bytes_by_second.len());
-            total.bytes_by_second.resize(seconds, 0.0);
+            total.bytes_by_second.resize(seconds, Second::default());
             for (sum, bytes) in total.bytes_by_second.iter_mut().zip(job.bytes_by_second) {
-                *sum += bytes;
+                sum.read += bytes.read;
+                sum.written += bytes.written;
             }
         }
         total

@@ -67,20 +67,30 @@ impl Report {
     }
 }
 
+/// The bytes of one second. Discards count as written.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Second {
+    pub(crate) read: f64,
+    pub(crate) written: f64,
+}
+
 /// Adds a log with an entry a second to `bytes`. fio leaves out seconds without I/O.
-pub(super) fn add_bandwidth_log(log: &str, bytes: &mut Vec<f64>) -> Result<()> {
+pub(super) fn add_bandwidth_log(log: &str, bytes: &mut Vec<Second>) -> Result<()> {
     for line in log.lines() {
         let mut fields = line.split(',').map(|field| field.trim().parse::<u32>());
-        let (Some(Ok(end_ms)), Some(Ok(kib_per_s))) = (fields.next(), fields.next()) else {
+        let [Some(Ok(end_ms)), Some(Ok(kib_per_s)), Some(Ok(direction))] =
+            [(); 3].map(|()| fields.next())
+        else {
             anyhow::bail!("cannot read '{line}' in fio's bandwidth log");
         };
         let Some(second) = ((end_ms as usize + 500) / 1000).checked_sub(1) else {
             continue;
         };
         if bytes.len() <= second {
-            bytes.resize(second + 1, 0.0);
+            bytes.resize(second + 1, Second::default());
         }
-        bytes[second] += f64::from(kib_per_s) * 1024.0;
+        let Second { read, written } = &mut bytes[second];
+        *(if direction == 0 { read } else { written }) += f64::from(kib_per_s) * 1024.0;
     }
     Ok(())
 }
@@ -102,6 +112,10 @@ mod tests {
         let mut bytes = Vec::new();
         let log = "1000, 4, 0, 0, 0\n1000, 1, 1, 0, 0\n3002, 8, 0, 0, 0\n";
         add_bandwidth_log(log, &mut bytes).unwrap();
-        assert_eq!(bytes, [5120.0, 0.0, 8192.0]);
+        let seconds = [(4096.0, 1024.0), (0.0, 0.0), (8192.0, 0.0)];
+        assert_eq!(
+            bytes,
+            seconds.map(|(read, written)| Second { read, written })
+        );
     }
 }

@@ -28,7 +28,7 @@ pub(crate) struct Args {
     /// or - for standard input
     #[arg(value_name = "INPUT", required_unless_present = "show_device")]
     inputs: Vec<PathBuf>,
-    /// A preset (flin-paper, cars-paper, small, cached) or a TOML profile
+    /// A preset (flin-paper, cars-paper, small, cached, tabs-paper) or a TOML profile
     #[arg(short, long, default_value = "flin-paper")]
     device: String,
     /// Change a setting of the device, as in initial.state=steady

@@ -1,16 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! fio's job files, read far enough to rewrite them. fio itself judges the options.
+//! A job of fio's, held so that it can be rewritten. fio itself judges the options.
 
 use std::fmt;
-use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{bail, ensure, Context, Result};
+use anyhow::{Context, Error, Result};
 
 use crate::text;
-
-const MAX_INCLUDE_DEPTH: usize = 8;
 
 /// A job, with the options of the `[global]` sections above it before its own.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,77 +16,19 @@ pub(crate) struct Job {
     options: Vec<(String, Option<String>)>,
 }
 
-#[derive(Default)]
-pub(crate) struct JobFile {
-    pub(crate) jobs: Vec<Job>,
-    /// The comments that start with `fairio:`, less that word.
-    pub(crate) directives: Vec<String>,
-    global: Vec<(String, Option<String>)>,
-    section: Option<Section>,
-}
+impl TryFrom<ssd_model::job::Job> for Job {
+    type Error = Error;
 
-#[derive(Clone, Copy)]
-enum Section {
-    Global,
-    LastJob,
-}
-
-impl JobFile {
-    /// Parses `text`, whose `include` lines are relative to `dir`.
-    pub(crate) fn parse(text: &str, dir: &Path) -> Result<Self> {
-        let mut file = Self::default();
-        file.add_text(text, dir, 0)?;
-        ensure!(!file.jobs.is_empty(), "it has no [job] section");
-        Ok(file)
-    }
-
-    fn add_text(&mut self, text: &str, dir: &Path, depth: usize) -> Result<()> {
-        for (line, number) in text.lines().zip(1..) {
-            self.add_line(line, dir, depth)
-                .with_context(|| format!("line {number}"))?;
+    fn try_from(job: ssd_model::job::Job) -> Result<Self> {
+        text::require_legible(&job.name).context(job.place)?;
+        let mut options = Vec::new();
+        for option in job.options {
+            text::require_legible(option.value.as_deref().unwrap_or_default())
+                .context(option.place)?;
+            options.push((option.name, option.value));
         }
-        Ok(())
-    }
-
-    fn add_line(&mut self, line: &str, dir: &Path, depth: usize) -> Result<()> {
-        let (line, comment) = line.split_once([';', '#']).unwrap_or((line, ""));
-        if let Some(directive) = comment.trim().strip_prefix("fairio:") {
-            self.directives.push(directive.trim().to_owned());
-        }
-        let line = line.trim();
-        text::require_legible(line)?;
-        if let Some(header) = line.strip_prefix('[') {
-            let name = header.strip_suffix(']').context("a ']' is missing")?.trim();
-            self.section = Some(if name == "global" {
-                Section::Global
-            } else {
-                self.jobs.push(Job {
-                    name: name.to_owned(),
-                    options: self.global.clone(),
-                });
-                Section::LastJob
-            });
-        } else if let Some(name) = line.strip_prefix("include ") {
-            ensure!(depth < MAX_INCLUDE_DEPTH, "the includes go in a circle");
-            let path = dir.join(name.trim());
-            self.add_text(
-                &text::read_lossy(&path)?,
-                path.parent().unwrap_or(dir),
-                depth + 1,
-            )
-            .with_context(|| path.display().to_string())?;
-        } else if !line.is_empty() {
-            let options = match (self.section, self.jobs.last_mut()) {
-                (Some(Section::Global), _) => &mut self.global,
-                (Some(Section::LastJob), Some(job)) => &mut job.options,
-                _ => bail!("'{line:.60}' stands before any [section]; is this a fio job file?"),
-            };
-            options.push(match line.split_once('=') {
-                Some((key, value)) => (key.trim().to_owned(), Some(value.trim().to_owned())),
-                None => (line.to_owned(), None),
-            });
-        }
-        Ok(())
+        let name = job.name;
+        Ok(Self { name, options })
     }
 }
 
@@ -159,10 +98,15 @@ impl fmt::Display for Job {
 mod tests {
     use std::fs;
 
+    use ssd_model::job::JobFile;
+
     use super::*;
 
     fn jobs(text: &str) -> Vec<Job> {
-        JobFile::parse(text, Path::new("")).unwrap().jobs
+        let jobs = JobFile::parse("test", text).unwrap().jobs;
+        jobs.into_iter()
+            .map(|job| job.try_into().unwrap())
+            .collect()
     }
 
     #[test]
@@ -193,10 +137,11 @@ mod tests {
         let dir = tempfile::tempdir().unwrap();
         fs::write(dir.path().join("writer"), "rw=write").unwrap();
         fs::write(dir.path().join("circle"), "include circle").unwrap();
-        let parse = |name| JobFile::parse(&format!("[a]\ninclude {name}"), dir.path());
-        assert!(parse("writer").unwrap().jobs[0].may_write());
-        let error = parse("circle").err().unwrap();
-        assert!(format!("{error:#}").ends_with("the includes go in a circle"));
+        let including = |name| format!("[a]\ninclude {}", dir.path().join(name).display());
+        assert!(jobs(&including("writer"))[0].may_write());
+        assert_eq!(jobs(&including("writer\n").repeat(100)).len(), 100);
+        let error = JobFile::parse("test", &including("circle")).unwrap_err();
+        assert!(error.to_string().ends_with("do they go in a circle?"));
     }
 
     #[test]
