@@ -31,21 +31,31 @@ impl Alpha {
         Self::within_range(scale(ONE, issued.fua, issued.read))
     }
 
-    /// Section 4.3. A type below `percent` of its fair bandwidth has the change ratio
-    /// measured ÷ fair. That of reads multiplies α, and that of FUA writes divides it.
-    pub(crate) fn adjusted(self, measured: PerType<u64>, fair: PerType<u64>, percent: u64) -> Self {
-        let change = |measured: u64, fair: u64| {
-            if measured.saturating_mul(100) < fair.saturating_mul(percent) {
-                scale(ONE, measured, fair).max(ONE / GREATEST_CHANGE)
-            } else {
-                ONE
-            }
-        };
-        let (read, fua) = (
-            change(measured.read, fair.read),
-            change(measured.fua, fair.fua),
-        );
-        Self::within_range(scale(self.0, read, fua))
+    /// Section 4.3: the reads' ratio multiplies α, and that of FUA writes divides it.
+    pub(crate) fn evened(self, Standing(ratio): Standing) -> Self {
+        let change = scale(ONE, ratio.read, ratio.fua.max(1));
+        let change = change.clamp(ONE / GREATEST_CHANGE, ONE * GREATEST_CHANGE);
+        Self::within_range(scale(self.0, change, ONE))
+    }
+}
+
+/// Each type's measured ÷ fair bandwidth, in units of 1 ÷ [`ONE`].
+#[derive(Clone, Copy)]
+pub(crate) struct Standing(PerType<u64>);
+
+impl Standing {
+    pub(crate) fn of(measured: PerType<u64>, fair: PerType<u64>) -> Option<Self> {
+        Some(Self(PerType {
+            read: measured.read.saturating_mul(ONE).checked_div(fair.read)?,
+            fua: measured.fua.saturating_mul(ONE).checked_div(fair.fua)?,
+        }))
+    }
+
+    /// Whether a type is below `percent` of its fair bandwidth, or that far below the other type.
+    /// Together they can get more than Equation 1 divides, and the second test shares that too.
+    pub(crate) fn is_off(self, percent: u64) -> bool {
+        let PerType { read, fua } = self.0;
+        read.min(fua) < scale(read.max(fua).max(ONE), percent, 100)
     }
 }
 

@@ -9,7 +9,7 @@
 
 use sched_core::{Nanos, Relaxed};
 
-use crate::alpha::{scale, Alpha};
+use crate::alpha::{scale, Alpha, Standing};
 use crate::settings::{PerType, Settings};
 
 /// If reads lost next to nothing in IDLE, the writes' maximum is taken as this many times their rate.
@@ -31,6 +31,11 @@ impl Totals {
         }
     }
 
+    fn has_both_since(&self, start: &Self) -> bool {
+        let PerType { read, fua } = self.requests_since(start);
+        read > 0 && fua > 0
+    }
+
     fn kbps_since(&self, start: &Self) -> PerType<u64> {
         let micros = self.now.since(start.now).as_micros();
         let rate = |now: u64, then: u64| scale(now.wrapping_sub(then) >> 10, 1_000_000, micros);
@@ -49,7 +54,7 @@ pub(crate) struct Status {
     pub(crate) measured_kbps: PerType<Relaxed<u64>>,
     pub(crate) fair_kbps: PerType<Relaxed<u64>>,
     pub(crate) estimated_max_kbps: PerType<Relaxed<u64>>,
-    /// When the present stage is over, and in IDLE also the total of requests at which it is.
+    /// When the present stage is over, and in IDLE also the total of requests to look again at.
     pub(crate) stage_ends: Relaxed<Nanos>,
     pub(crate) enough_requests: Relaxed<u64>,
 }
@@ -67,11 +72,15 @@ enum Stage {
 pub(crate) struct Phases {
     stage: Stage,
     stage_start: Totals,
+    /// When IDLE had counted half of its threshold.
+    halfway: Option<Totals>,
     sched_start: Nanos,
     /// The paper's I_read and I_fua, and the bandwidths that went with them.
     issued: PerType<u64>,
     idle_kbps: PerType<u64>,
     alpha: Alpha,
+    /// Whether a type was short of its part in the last epoch.
+    was_off: bool,
 }
 
 impl Phases {
@@ -97,13 +106,19 @@ impl Phases {
     pub(crate) fn advance(&mut self, totals: Totals, settings: &Settings, status: &Status) {
         let issued = totals.requests_since(&self.stage_start);
         let is_over = totals.now >= self.stage_ends(settings);
-        let is_enough = issued.read.saturating_add(issued.fua) > settings.threshold.get();
-        if is_over || (is_enough && self.stage == Stage::Idle) {
+        let (count, threshold) = (
+            issued.read.saturating_add(issued.fua),
+            settings.threshold.get(),
+        );
+        if count > threshold / 2 {
+            self.halfway.get_or_insert(totals);
+        }
+        if is_over || (count > threshold && self.stage == Stage::Idle) {
             let measured = totals.kbps_since(&self.stage_start);
-            let has_both = issued.read > 0 && issued.fua > 0;
+            let has_both = totals.has_both_since(&self.stage_start);
             self.stage = match self.stage {
                 Stage::Idle if is_over || !has_both => Stage::Idle,
-                Stage::Idle => self.start_sched(totals.now, issued, measured, settings, status),
+                Stage::Idle => self.start_sched(totals, settings, status),
                 Stage::Draining => Stage::Probing,
                 Stage::Probing => {
                     status.estimated_max_kbps.set(self.estimate(measured.read));
@@ -114,31 +129,27 @@ impl Phases {
                 Stage::Epoch if !has_both => Stage::Idle,
                 Stage::Epoch => self.end_epoch(totals.now, measured, settings, status),
             };
-            self.stage_start = totals;
+            (self.stage_start, self.halfway) = (totals, None);
         }
         let PerType { read, fua } = self.stage_start.requests;
-        let enough = read
-            .wrapping_add(fua)
-            .saturating_add(settings.threshold.get());
+        let next_mark = self.halfway.map_or(threshold / 2, |_| threshold);
+        let enough = read.wrapping_add(fua).saturating_add(next_mark);
         status.enough_requests.set(enough);
         status.stage_ends.set(self.stage_ends(settings));
         status.scheduling.set(self.stage != Stage::Idle);
         status.alpha.set(self.alpha.0);
     }
 
-    fn start_sched(
-        &mut self,
-        now: Nanos,
-        issued: PerType<u64>,
-        measured: PerType<u64>,
-        settings: &Settings,
-        status: &Status,
-    ) -> Stage {
-        self.sched_start = now;
-        self.issued = issued;
-        self.idle_kbps = measured;
-        self.alpha = Alpha::initial(issued);
-        status.measured_kbps.set(measured);
+    fn start_sched(&mut self, totals: Totals, settings: &Settings, status: &Status) -> Stage {
+        // Until the writes have queued up in the disk, reads run as if alone. So the first half of
+        // the count overstates them.
+        let settled = self.halfway.filter(|half| totals.has_both_since(half));
+        let start = settled.unwrap_or(self.stage_start);
+        (self.sched_start, self.was_off) = (totals.now, false);
+        self.issued = totals.requests_since(&start);
+        self.idle_kbps = totals.kbps_since(&start);
+        self.alpha = Alpha::initial(self.issued);
+        status.measured_kbps.set(self.idle_kbps);
         let read_max = settings.max_kbps.read.get();
         if read_max == 0 {
             return Stage::Draining;
@@ -187,9 +198,14 @@ impl Phases {
         let fair = self.fair_kbps(settings, status);
         status.fair_kbps.set(fair);
         status.measured_kbps.set(measured);
-        self.alpha = self
-            .alpha
-            .adjusted(measured, fair, settings.feedback_percent.get());
+        let percent = settings.feedback_percent.get();
+        if let Some(standing) = Standing::of(measured, fair).filter(|_| percent > 0) {
+            // An epoch that was far off was changing as it went, so its step needs a second.
+            let was_off = core::mem::replace(&mut self.was_off, standing.is_off(percent));
+            if was_off || self.was_off {
+                self.alpha = self.alpha.evened(standing);
+            }
+        }
         if now.since(self.sched_start) >= Nanos::from_millis(settings.sched_phase_ms.get()) {
             Stage::Idle
         } else {

@@ -58,6 +58,21 @@ fn sched_starts_with_equation_1_and_writes_over_reads() {
 }
 
 #[test]
+fn the_reads_that_come_before_the_disk_is_full_do_not_count() {
+    let mut test = Stepper::new(&[100, 100], &MAXIMA);
+    send(&mut test, 0, 1);
+    send(&mut test, 2_500, 0);
+    for _ in 0..1_251 {
+        send(&mut test, 0, 1);
+        send(&mut test, 1, 0);
+    }
+    assert_eq!(
+        (test.get("phase"), test.get("alpha")),
+        ("sched".into(), "1.0000".into())
+    );
+}
+
+#[test]
 fn fua_writes_are_held_to_alpha_per_read() {
     let mut test = scheduling(&MAXIMA);
     assert_eq!(send(&mut test, 0, 500), 0);
@@ -89,6 +104,8 @@ fn feedback_moves_alpha_for_a_type_below_90_percent() {
         ("128000", "64000", "0.1666"),
         ("64000", "128000", "0.6670"),
         ("128000", "256000", "0.6670"),
+        // Both have their fair bandwidth, but reads have all of the surplus.
+        ("32000", "64000", "0.6670"),
     ] {
         let mut test = scheduling(&[("read_max_kbps", read_max), ("fua_max_kbps", fua_max)]);
         assert_eq!(send(&mut test, 3_000, 999), 999);
