@@ -81,3 +81,11 @@ fn writeback_is_not_anticipated() {
     test.submit('b', 1, READ, 4);
     assert_eq!(test.dispatch(9), "aab");
 }
+
+#[test]
+fn no_one_is_waited_for_once_the_waiting_requests_hold_all_the_tags() {
+    let mut test = anticipating();
+    assert_eq!(test.dispatch(9), "");
+    test.scheduler.set_out_of_tags(true);
+    assert_eq!(test.dispatch(9), "b");
+}

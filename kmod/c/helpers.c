@@ -7,8 +7,8 @@
 
 #include <linux/version.h>
 
-#if LINUX_VERSION_MAJOR != 7 || LINUX_VERSION_PATCHLEVEL != 3
-#error "fairio supports Linux 7.3 only: the elevator interface is private, and changes"
+#if LINUX_VERSION_CODE < KERNEL_VERSION(7, 2, 0) || LINUX_VERSION_CODE >= KERNEL_VERSION(7, 4, 0)
+#error "fairio supports Linux 7.2 and 7.3 only: the elevator interface is private, and changes"
 #endif
 #if !defined(CONFIG_BLK_CGROUP) || !defined(CONFIG_64BIT)
 #error "fairio needs a 64-bit kernel with CONFIG_BLK_CGROUP=y"
@@ -61,6 +61,12 @@ u64 fairio_helper_now(void)
 	return blk_time_get_ns();
 }
 
+/* Rust sees this type as an integer in 7.2, and as an enum from 7.3 on. */
+enum hrtimer_restart fairio_helper_no_restart(void)
+{
+	return HRTIMER_NORESTART;
+}
+
 unsigned int fairio_helper_cpu(void)
 {
 	return raw_smp_processor_id();
@@ -86,6 +92,11 @@ void fairio_helper_queue_get(struct request_queue *q)
 	percpu_ref_get(&q->q_usage_counter);
 }
 
+bool fairio_helper_queue_tryget(struct request_queue *q)
+{
+	return percpu_ref_tryget(&q->q_usage_counter);
+}
+
 void fairio_helper_queue_put(struct request_queue *q)
 {
 	percpu_ref_put(&q->q_usage_counter);
@@ -99,6 +110,22 @@ struct blk_mq_hw_ctx *fairio_helper_map_queue(struct request_queue *q, blk_opf_t
 void fairio_helper_set_min_shallow_depth(struct request_queue *q, unsigned int depth)
 {
 	blk_mq_set_min_shallow_depth(q, depth);
+}
+
+bool fairio_helper_out_of_sched_tags(struct request_queue *q)
+{
+	struct blk_mq_hw_ctx *hctx;
+	unsigned long i;
+
+	queue_for_each_hw_ctx(q, hctx, i) {
+		struct sbitmap_queue *tags = &hctx->sched_tags->bitmap_tags;
+
+		/* Sleepers are woken in batches, and count until they run. */
+		if (atomic_read(&tags->ws_active) &&
+		    sbitmap_weight(&tags->sb) + 2 * READ_ONCE(tags->wake_batch) >= tags->sb.depth)
+			return true;
+	}
+	return false;
 }
 
 void fairio_helper_wbt_disable(struct gendisk *disk)

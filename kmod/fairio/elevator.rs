@@ -173,7 +173,8 @@ impl<P: Policy> Elevator<P> {
             // while it has no elevator. An asynchronous run may be asked for from an interrupt.
             unsafe { bindings::blk_mq_run_hw_queues(this.queue, true) };
         }
-        bindings::hrtimer_restart::HRTIMER_NORESTART
+        // SAFETY: It only returns a constant.
+        unsafe { bindings::fairio_helper_no_restart() }
     }
 }
 
@@ -220,5 +221,18 @@ impl<P: Policy> Host<P> for Elevator<P> {
     #[inline]
     fn wake_at(&self, deadline: Nanos) {
         self.timer.wake_at(deadline);
+    }
+
+    fn is_out_of_tags(&self) -> bool {
+        // The timer can run while the queue is frozen and its tags are replaced.
+        // SAFETY: By the type invariant the queue is live.
+        if !unsafe { bindings::fairio_helper_queue_tryget(self.queue) } {
+            return false;
+        }
+        // SAFETY: The queue is in use, and has scheduler tags.
+        let is_out = unsafe { bindings::fairio_helper_out_of_sched_tags(self.queue) };
+        // SAFETY: This is the reference from above.
+        unsafe { bindings::fairio_helper_queue_put(self.queue) };
+        is_out
     }
 }

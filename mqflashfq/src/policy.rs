@@ -5,8 +5,8 @@
 use core::ffi::CStr;
 
 use sched_core::{
-    counter, tunable, Attribute, Cost, Disk, Dispatch, FlowId, FlowSet, Host, Kind, Nanos, Origin,
-    Policy, Queues, Relaxed, Share, Ticket, VirtualTime,
+    counter, tunable, Attribute, Cost, Crowding, Disk, Dispatch, FlowId, FlowSet, Host, Kind,
+    Nanos, Origin, Policy, Queues, Relaxed, Share, Ticket, VirtualTime,
 };
 
 use crate::depth::{DepthSearch, Limits};
@@ -33,6 +33,7 @@ pub struct MqFlashFq {
     ceiling: Relaxed<u32>,
     idle_timeout: Relaxed<Nanos>,
     timer_ticks: Relaxed<u64>,
+    crowding: Crowding,
     load: Load,
     rounds: Rounds,
     /// Flows with nothing queued, which the timer watches for idleness.
@@ -346,6 +347,7 @@ impl Policy for MqFlashFq {
             floor: Relaxed::new(search.limits().floor),
             ceiling: Relaxed::new(search.limits().ceiling),
             timer_ticks: Relaxed::default(),
+            crowding: Crowding::default(),
             load: Load::default(),
             rounds: Rounds::default(),
             quiet: FlowSet::default(),
@@ -417,7 +419,9 @@ impl Policy for MqFlashFq {
         host.lock_flow(flow, |queues, state| {
             state.awaited_since = now;
             if queues.is_empty() {
-                let may_reserve = contended && self.rounds.is_next(host.flow(flow).get());
+                let may_reserve = contended
+                    && !self.crowding.is_crowded(now)
+                    && self.rounds.is_next(host.flow(flow).get());
                 if state.idleness.complete(may_reserve, now) {
                     self.load.reserved.add(1);
                 }
@@ -448,6 +452,9 @@ impl Policy for MqFlashFq {
 
     fn timer<H: Host<Self>>(&self, host: &H, now: Nanos) {
         self.timer_ticks.add(1);
+        if self.load.reserved.get() > self.load.in_flight.get() && host.is_out_of_tags() {
+            self.crowding.note(now);
+        }
         for flow in self.quiet.iter() {
             host.lock_flow(flow, |queues, state| {
                 self.check_idleness(host, flow, queues, state, now);

@@ -37,6 +37,13 @@ pub trait Host<P: Policy>: Sized {
 
     /// Has [`Policy::timer`] called at `deadline`, unless it is due sooner. Locks may be held.
     fn wake_at(&self, deadline: Nanos);
+
+    /// Whether some submitter waits because the requests queued and in flight hold all the tags.
+    /// It may take time in proportion to the number of CPUs.
+    #[inline]
+    fn is_out_of_tags(&self) -> bool {
+        false
+    }
 }
 
 /// How a host reports events. These keep the weight tree's counts in step with the policy.

@@ -21,6 +21,7 @@
 
 mod attribute;
 mod cost;
+mod crowding;
 mod flow_set;
 mod flows;
 mod host;
@@ -34,6 +35,7 @@ mod weight_setting;
 
 pub use attribute::{parse_number, Attribute, InvalidValue, Tunable};
 pub use cost::CostTable;
+pub use crowding::Crowding;
 pub use flow_set::{FlowId, FlowSet, MAX_FLOWS};
 pub use flows::{Flows, Node, Tree};
 pub use host::{Events, Host};

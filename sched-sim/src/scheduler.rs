@@ -107,6 +107,7 @@ pub struct Scheduler<P: Policy, T> {
     slots: Table<Slot<P, T>>,
     disk: Mutex<(P::State, Table<P::Entry>)>,
     deadline: AtomicU64,
+    out_of_tags: bool,
 }
 
 impl<P: Policy, T> Scheduler<P, T> {
@@ -122,7 +123,13 @@ impl<P: Policy, T> Scheduler<P, T> {
             }),
             disk: Mutex::new((P::State::default(), table(P::Entry::default))),
             deadline: AtomicU64::new(UNARMED),
+            out_of_tags: false,
         }
+    }
+
+    /// Sets what [`Host::is_out_of_tags`] says. Tags are not otherwise modelled.
+    pub fn set_out_of_tags(&mut self, is_out: bool) {
+        self.out_of_tags = is_out;
     }
 
     /// Queues `job` at its time of arrival. `cgroup` is from [`Flows::add`].
@@ -205,5 +212,9 @@ impl<P: Policy, T> Host<P> for Scheduler<P, T> {
         if deadline.0 < self.deadline.load(SeqCst) {
             self.deadline.fetch_min(deadline.0, SeqCst);
         }
+    }
+
+    fn is_out_of_tags(&self) -> bool {
+        self.out_of_tags
     }
 }

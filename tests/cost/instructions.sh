@@ -6,7 +6,7 @@ FIO_OPTIONS=(
     "--filename=/dev/$DISK" --direct=1 --ioengine=io_uring --rw=randread --bs=4k --iodepth=32
     --gtod_reduce=1 --cgroup_nodelete=1 --output-format=json --output=report
 )
-declare -A COST
+declare -A COST RATE
 
 # measure BATCH: fills COST for ours and for the peers.
 measure() {
@@ -51,42 +51,79 @@ test_submitted_in_batches_of_16() {
     at_most acfq 90 bfq
 }
 
-# Prints the nanoseconds that the CPU has been busy, and the requests completed.
+# Prints the nanoseconds that the CPU has been busy, and the requests completed. Idle time is exact
+# to 10 ms, where the kernel's own count of busy time is sampled.
 progress() {
-    awk '/^now at/ { now = $3 } /idle_sleeptime|iowait_sleeptime/ { idle += $3 }
-        FILENAME ~ /stat$/ { printf "%.0f %d\n", now - idle, $1 }' /proc/timer_list "/sys/block/$DISK/stat"
+    local idle iowait reads
+    read -r _ _ _ _ idle iowait _ </proc/stat
+    read -r reads _ <"/sys/block/$DISK/stat"
+    echo $((${EPOCHREALTIME/./} * 1000 - (idle + iowait) * 10000000)) "$reads"
 }
 
-# with_cgroups COUNT: fills COST[NAME,COUNT] with what each scheduler adds to none. Every job sleeps
-# after each batch, so that all of them get the one CPU many times a second.
-with_cgroups() {
-    local job name jobs=() before after none
-    for job in $(seq "$1"); do
-        mkdir "$CGROUP/$1.$job"
-        jobs+=(--name=load "--cgroup=$1.$job")
+has_processes() { sleep 0.5 && [ "$(cat "$CGROUP"/all/*/cgroup.procs | wc -l)" = "$1" ]; }
+
+# Starts 1,000 jobs, in a cgroup each. Every job sleeps after each batch, so that all of them get the
+# one CPU several times a second.
+start_a_thousand_jobs() {
+    local job jobs=()
+    # The jobs count as one for the CPU. Otherwise this shell gets a thousandth of it.
+    echo +cpu >"$CGROUP/cgroup.subtree_control"
+    make_cgroup all
+    echo 1 >"$CGROUP/all/cpu.weight"
+    for job in {1..1000}; do
+        make_cgroup "all/$job"
+        jobs+=(--name=load "--cgroup=all/$job")
     done
+    # Jobs that had started would keep the rest from entering their cgroups.
+    echo 1 >"$CGROUP/all/cgroup.freeze"
+    # io_uring would answer a scheduler switch by starting threads, for seconds.
+    fio "${FIO_OPTIONS[@]}" --ioengine=libaio --norandommap --time_based --runtime=1h --iodepth=16 \
+        --iodepth_batch_submit=16 --iodepth_batch_complete_min=16 --thinktime=100 --thinktime_blocks=16 \
+        --disk_util=0 "${jobs[@]}" &
+    eventually has_processes 1000
+    echo 0 >"$CGROUP/all/cgroup.freeze"
+    eventually grep -qs rbytes "$CGROUP/all/1000/io.stat"
+    # It polls its jobs, at a cost that does not go with the requests.
+    kill -STOP $!
+}
+
+gather_in_four_cgroups() {
+    local job pid
     use "$DISK" none
-    fio "${FIO_OPTIONS[@]}" --norandommap --time_based --runtime=1h --iodepth=16 --iodepth_batch_submit=16 \
-        --iodepth_batch_complete_min=16 --thinktime=100 --thinktime_blocks=16 --disk_util=0 "${jobs[@]}" &
-    until grep -qs rbytes "$CGROUP/$1.$job/io.stat"; do sleep 1; done
+    echo 1 >"$CGROUP/all/cgroup.freeze"
+    for job in {5..1000}; do
+        read -r pid <"$CGROUP/all/$job/cgroup.procs"
+        echo "$pid" >"$CGROUP/all/$((job % 4 + 1))/cgroup.procs"
+    done
+    echo 0 >"$CGROUP/all/cgroup.freeze"
+}
+
+# own_parts CGROUPS: fills COST[NAME,CGROUPS] with what each scheduler adds to none.
+own_parts() {
+    local name before after total none
     for name in none $SCHEDULERS; do
         use "$DISK" "$name"
-        sleep 0.3
+        sleep 0.5
         read -ra before < <(progress)
-        sleep 0.6
+        sleep 1
         read -ra after < <(progress)
-        COST[$name,$1]=$(((after[0] - before[0]) / (after[1] - before[1])))
-        : "${none:=${COST[none,$1]}}"
-        note "$name with $1 cgroups ${COST[$name,$1]}"
-        COST[$name,$1]=$((COST[$name,$1] - none))
+        total=$(((after[0] - before[0]) / (after[1] - before[1])))
+        RATE[$name,$1]=$((after[1] - before[1]))
+        COST[$name,$1]=$((total - ${none:=$total}))
+        note "$name with $1 cgroups: $total, of which ${COST[$name,$1]} its own; ${RATE[$name,$1]} requests a second"
     done
-    tidy_up
 }
 
 test_a_thousand_busy_cgroups_against_four() {
     local name
     load_modules
-    with_cgroups 4
-    with_cgroups 1000
-    for name in $SCHEDULERS; do at_most "$name,1000" 150 "$name,4"; done
+    start_a_thousand_jobs
+    own_parts 1000
+    gather_in_four_cgroups
+    own_parts 4
+    for name in $SCHEDULERS; do
+        at_most "$name,1000" 150 "$name,4"
+        # A scheduler could also look cheap by leaving the disk idle.
+        [ $((RATE[$name,1000] * 2)) -ge "${RATE[$name,4]}" ] || fail "$name lost half its throughput"
+    done
 }

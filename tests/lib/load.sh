@@ -42,7 +42,8 @@ goes_on() {
 
 # start_load DISK [OPTION]...: verifies the disk, or $TARGET on it, until stop_load.
 start_load() {
-    verify_jobs "${TARGET:-/dev/$1}" time_based runtime=2h "${@:2}" >load.fio
+    # The emulated CPUs are the limit, and the case's own steps should get them first.
+    verify_jobs "${TARGET:-/dev/$1}" time_based runtime=2h nice=10 "${@:2}" >load.fio
     fio --output-format=json --output=report load.fio &
     LOAD=$!
     goes_on "$1" 200

@@ -6,8 +6,8 @@ use core::ffi::CStr;
 
 use super::{Activity, Discipline, Expiry, Grant, Outcome, Seats};
 use crate::{
-    Attribute, Cost, Disk, Dispatch, FlowId, FlowSet, Flows, Host, Nanos, Policy, Relaxed, Request,
-    Sectors, Share, Ticket, Tunable, VirtualTime,
+    Attribute, Cost, Crowding, Disk, Dispatch, FlowId, FlowSet, Flows, Host, Nanos, Policy,
+    Relaxed, Request, Sectors, Share, Ticket, Tunable, VirtualTime,
 };
 
 /// With no completion on the disk for this long, a request in flight is not waited for.
@@ -86,6 +86,7 @@ pub struct Turns<D> {
     /// Turns that ended as [`Expiry::Exhausted`].
     pub exhausted: Relaxed<u64>,
     driver_depth: u32,
+    crowding: Crowding,
     has_work: Relaxed<bool>,
 }
 
@@ -184,10 +185,18 @@ impl<D: Discipline> Turns<D> {
         state.in_flight >= self.driver_depth && state.contenders.len() > 1
     }
 
+    /// For when the flow whose turn it is has nothing queued, and others have.
+    #[inline]
+    fn check_tags<H: Host<Self>>(&self, host: &H, state: &State<D::Line>, now: Nanos) {
+        if state.in_flight == 0 && !self.crowding.is_crowded(now) && host.is_out_of_tags() {
+            self.crowding.note(now);
+        }
+    }
+
     /// When a flow with nothing queued counts as idle.
     #[inline]
-    fn idle_at(&self, state: &State<D::Line>, activity: &Activity) -> Nanos {
-        if !activity.sync {
+    fn idle_at(&self, state: &State<D::Line>, activity: &Activity, now: Nanos) -> Nanos {
+        if !activity.sync || self.crowding.is_crowded(now) {
             Nanos(0)
         } else if activity.in_flight > 0 {
             state.last_progress.plus(STALL)
@@ -207,7 +216,7 @@ impl<D: Discipline> Turns<D> {
         now: Nanos,
     ) -> Step {
         let begun = turn.served > Sectors(0);
-        let idle_at = self.idle_at(state, activity);
+        let idle_at = self.idle_at(state, activity, now);
         match next {
             Some(_) if !begun => Step::Serve,
             None if now >= idle_at => Step::Expire(Expiry::Idle),
@@ -243,6 +252,9 @@ impl<D: Discipline> Turns<D> {
             let flow = turn.grant.flow;
             let (step, request) = host.lock_flow(flow, |queues, ()| {
                 let next = queues.peek_oldest().map(|request| request.sectors());
+                if next.is_none() {
+                    self.check_tags(host, state, now);
+                }
                 let step = self.step(state, &turn, &flow.of(seats).activity, next, now);
                 let request = matches!(step, Step::Serve).then(|| queues.pop_oldest());
                 (step, request.flatten())
@@ -303,6 +315,7 @@ impl<D: Discipline> Policy for Turns<D> {
             idle: Relaxed::default(),
             exhausted: Relaxed::default(),
             driver_depth: disk.depth.max(1),
+            crowding: Crowding::default(),
             has_work: Relaxed::default(),
         }
     }
@@ -360,7 +373,8 @@ impl<D: Discipline> Policy for Turns<D> {
             if !has_turn || state.queued == 0 || activity.queued > 0 || activity.in_flight > 0 {
                 return false;
             }
-            let idle_at = self.idle_at(state, activity);
+            self.check_tags(host, state, now);
+            let idle_at = self.idle_at(state, activity, now);
             if idle_at > now {
                 host.wake_at(idle_at);
                 return false;
