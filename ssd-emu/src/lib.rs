@@ -5,8 +5,10 @@
 #![doc(hidden)]
 #![forbid(unsafe_code)]
 
+mod buffers;
 mod pacer;
 mod store;
 
+pub use buffers::affordable_request_kib;
 pub use pacer::{Flows, Lateness, Pacer};
 pub use store::Store;

@@ -19,13 +19,13 @@ use clap::{value_parser, Parser};
 use libublk::ctrl::UblkCtrlBuilder;
 use libublk::io::UblkDev;
 use libublk::{sys, UblkFlags};
+use nix::sys::sysinfo::sysinfo;
 use serde::Serialize;
-use ssd_emu::{Flows, Pacer, Store};
+use ssd_emu::{affordable_request_kib, Flows, Pacer, Store};
 use ssd_model::{Counters, Profile, Scheduler};
 
 use queue::Disk;
 
-const MAX_REQUEST_BYTES: u32 = 1 << 20;
 /// Unmapping takes real time, during which no request completes.
 const MAX_DISCARD_BYTES: u32 = 64 << 20;
 
@@ -51,6 +51,10 @@ struct Args {
     /// Requests that each queue accepts
     #[arg(long, default_value_t = 1023, value_parser = value_parser!(u16).range(1..=4096))]
     depth: u16,
+    /// The largest request. Each place in each queue has a buffer of this size [default: 1024, or
+    /// less if those would take more than a quarter of the memory]
+    #[arg(long, value_name = "KIB", value_parser = value_parser!(u32).range(4..=1024))]
+    request_kib: Option<u32>,
     /// Have the scheduler inside take this many equal parts of the disk for its flows, and not
     /// the queues
     #[arg(long, value_name = "COUNT", value_parser = value_parser!(u16).range(1..=1000))]
@@ -164,11 +168,18 @@ fn run(args: Args) -> Result<u8> {
     let cpus = std::thread::available_parallelism().map_or(1, usize::from);
     let queues = args.queues.unwrap_or(cpus.min(4) as u16);
     let disk = Arc::new(args.disk(&profile, queues)?);
+    let request_kib = match args.request_kib {
+        Some(kib) => kib.next_multiple_of(4),
+        None => affordable_request_kib(
+            u64::from(queues) * u64::from(args.depth),
+            sysinfo()?.ram_total(),
+        ),
+    };
     let control = UblkCtrlBuilder::default()
         .name("ssd-emu")
         .nr_queues(queues)
         .depth(args.depth)
-        .io_buf_bytes(MAX_REQUEST_BYTES)
+        .io_buf_bytes(request_kib << 10)
         .dev_flags(UblkFlags::UBLK_DEV_F_ADD_DEV)
         .build()
         .map_err(|error| anyhow!("ublk cannot add the device: {error:?}"))?;

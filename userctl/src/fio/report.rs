@@ -53,8 +53,14 @@ impl Transfer {
         self.iops * self.mean_bytes()
     }
 
+    /// Where the ramp ends, fio's count of latencies can be a request or two off its count of bytes.
+    /// Costs go up in steps, so a size of whole sectors is preferred to one that is just past it.
     pub(crate) fn mean_bytes(&self) -> f64 {
-        self.io_bytes / self.latency_ns.count.max(1) as f64
+        let mean = |off: i64| {
+            self.io_bytes / self.latency_ns.count.saturating_add_signed(off).max(1) as f64
+        };
+        let mut near = [0, 1, -1, 2, -2].map(mean).into_iter();
+        near.find(|bytes| bytes % 512.0 == 0.0).unwrap_or(mean(0))
     }
 }
 
@@ -105,6 +111,26 @@ mod tests {
             "lat_ns": {"N": 150, "mean": 1, "stddev": 0, "max": 1}}"#;
         let transfer: Transfer = serde_json::from_str(json).unwrap();
         assert_eq!(transfer.bytes_per_s(), 409_600.0);
+    }
+
+    #[test]
+    fn a_latency_more_or_less_does_not_change_the_size() {
+        let mean = |io_bytes, count| {
+            let latency_ns = Latency {
+                count,
+                ..Latency::default()
+            };
+            Transfer {
+                io_bytes,
+                latency_ns,
+                ..Transfer::default()
+            }
+            .mean_bytes()
+        };
+        for count in [5_999, 6_000, 6_001] {
+            assert_eq!(mean(6_000.0 * 16_384.0, count), 16_384.0);
+        }
+        assert_eq!(mean(100_100.0, 100), 1_001.0);
     }
 
     #[test]
