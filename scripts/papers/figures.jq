@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# Arithmetic on the results of fairio bench.
+
+def mean: add / length;
+
+def decimals($places):
+    if . == null then "none"
+    elif $places == 0 then round | tostring
+    else pow(10; $places) as $unit | (. * $unit | round) as $units
+        | "\($units / $unit | floor).\($units % $unit + $unit | tostring | .[1:])"
+    end;
+
+def percent($places): (. * 100 | decimals($places)) + "%";
+
+# For K = 0…6 readers among six flows: the cost of a byte read, in bytes written, for K = 1…6.
+def read_costs:
+    [.scenarios[].runs[0].flows | {read: map(.read_bytes_per_s) | add, write: map(.write_bytes_per_s) | add}]
+    | .[0].write as $alone | .[1:] | map(($alone - .write) / .read);
+
+# The first flow of every mix writes.
+def least_write_rate($run): [.scenarios[].runs[$run].flows[0].write_bytes_per_s] | min;
+
+def worst_errors:
+    [("-equal", "-unequal") as $weights
+        | [.scenarios[] | select(.name | endswith($weights)).runs[0].steady_share_error] | max | percent(1)]
+    | join(", ");

@@ -1,0 +1,24 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck shell=bash
+# TABS: what a reader loses to FUA writers and to cached ones (Fig. 3), and the fairness factor from
+# 1w1r to 3w1r and 1w3r (Fig. 9).
+
+FUA_MIXES=(fua-{1w1r,2w1r,3w1r,1w2r,2w2r,1w3r})
+
+# As in the paper, the maximum bandwidths are measured first. Times stretch with the disk's, except
+# the epoch: a thousand requests are enough for one.
+tabs_with_maxima() {
+    jq -r --argjson scale "$TIME_SCALE" '.scenarios[0].runs[0].flows | map(.alone_bytes_per_s / 1024 | round)
+        | "tabs:fua_max_kbps=\(.[0]):read_max_kbps=\(.[1]):reset_period_ms=\(500 * $scale)"
+        + ":deadline_ms=\(500 * $scale):read_idle_ms=\(20 * $scale)"' figure-3.json
+}
+
+measure_tabs() {
+    prepare_disk fresh --device tabs-paper --scheduler fcfs
+    built_in "${FUA_MIXES[@]}"
+    sed 's/^sync=1/sync=0/' fua-1w1r.fio >cached-1w1r.fio
+    run_for 5 4
+    bench figure-3 fua-1w1r.fio cached-1w1r.fio -s none
+    run_for 12 6
+    bench figure-9 "${FUA_MIXES[@]/%/.fio}" -s "none,$(tabs_with_maxima)"
+}
