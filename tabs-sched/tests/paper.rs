@@ -101,7 +101,7 @@ fn feedback_moves_alpha_for_a_type_below_90_percent() {
     // IDLE makes the fair bandwidths 0.75 and 0.25 of these. The epoch has 48,000 and 15,984 KiB/s.
     for (read_max, fua_max, alpha) in [
         ("70000", "70000", "0.3332"),
-        ("128000", "64000", "0.1666"),
+        ("128000", "64000", "0.1667"),
         ("64000", "128000", "0.6670"),
         ("128000", "256000", "0.6670"),
         // Both have their fair bandwidth, but reads have all of the surplus.
