@@ -190,6 +190,8 @@ impl DepthSearch {
         min_gain: u64,
     ) -> Option<Trial> {
         let before = trial.before;
+        // Or luck would take the depth ever higher, since too much of it loses no throughput.
+        let min_gain = min_gain.saturating_add(during.chance);
         let gain = excess(during.capacity, before.capacity.max(after.capacity));
         let noise = spread(before.capacity, after.capacity);
         if gain >= min_gain.saturating_add(noise) {

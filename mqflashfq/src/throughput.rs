@@ -5,6 +5,9 @@
 //! Completions come in clumps, so a plain count depends on where the window's edges fall. Here the
 //! weight of a reading rises through the first half and falls through the second, which leaves the
 //! edges next to none.
+//!
+//! A disk that collects garbage completes nothing for tens of milliseconds at a time. A window
+//! between two such pauses, or around one, says nothing of the depth. So it lasts for many of them.
 
 use sched_core::Nanos;
 
@@ -13,6 +16,11 @@ use sched_core::Nanos;
 const HALF_TIME: Nanos = Nanos::from_millis(10);
 const HALF_COMPLETIONS: u64 = 64;
 const HALF_DEPTHS: u64 = 8;
+/// It also lasts for this many of the disk's pauses, up to a limit.
+const HALF_PAUSES: u64 = 8;
+/// Any disk may take this long between completions.
+const SHORTEST_PAUSE: Nanos = Nanos::from_millis(10);
+const LONGEST_HALF: Nanos = Nanos::from_millis(4_000);
 /// The completions after a change of depth, in depths, that still show the old one.
 const SETTLING_DEPTHS: u64 = 2;
 /// The timer was off if readings are further apart.
@@ -38,6 +46,8 @@ pub(crate) struct Throughput {
     /// The rate while requests were held, if that was a fair part of the time. Bursty load has the
     /// same `rate` at any depth, and only this shows that a greater one would clear a burst sooner.
     pub(crate) capacity: u64,
+    /// What one pause more or less would change the rates by, per mille.
+    pub(crate) chance: u64,
     pub(crate) backlogged_percent: u64,
     /// In hundredths.
     pub(crate) mean_occupancy: u32,
@@ -71,8 +81,50 @@ enum Stage {
     },
 }
 
+/// Times in which the disk had requests and completed none.
+#[derive(Clone, Copy, Default)]
+struct Pauses {
+    present: Nanos,
+    longest: Nanos,
+}
+
+impl Pauses {
+    fn observe(&mut self, previous: Reading, reading: Reading) {
+        if previous.occupancy > 0 && reading.completed == previous.completed {
+            self.present = self.present.plus(reading.now.since(previous.now));
+            self.longest = self.longest.max(self.present);
+        } else {
+            self.present = Nanos(0);
+        }
+    }
+
+    /// Forgets a little, so that one pause does not slow the search for good.
+    fn fade(&mut self) {
+        self.longest = self.longest.since(Nanos(self.longest.0 / 4));
+    }
+
+    fn matter(self) -> bool {
+        self.longest >= SHORTEST_PAUSE
+    }
+
+    fn per_mille_of(self, span: Nanos) -> u64 {
+        let scaled = self.longest.0.saturating_mul(1_000);
+        let part = scaled.checked_div(span.0).filter(|_| self.matter());
+        part.unwrap_or(0)
+    }
+
+    fn shortest_half(self) -> Nanos {
+        if self.matter() {
+            Nanos(self.longest.0.saturating_mul(HALF_PAUSES)).min(LONGEST_HALF)
+        } else {
+            HALF_TIME
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Window {
+    pauses: Pauses,
     stage: Stage,
     stage_start: Reading,
     previous: Reading,
@@ -84,12 +136,15 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    fn starting_at(reading: Reading) -> Self {
-        Self {
+    /// Starts again, and returns what was measured so far.
+    fn restart(&mut self, reading: Reading) -> Self {
+        let next = Self {
+            pauses: self.pauses,
             stage_start: reading,
             previous: reading,
             ..Self::default()
-        }
+        };
+        core::mem::replace(self, next)
     }
 
     /// Takes a reading. If it ends the window, returns the outcome and starts the next.
@@ -97,9 +152,11 @@ impl Window {
         let previous = core::mem::replace(&mut self.previous, reading);
         let step = reading.now.since(previous.now);
         if step > LONGEST_GAP {
-            *self = Self::starting_at(reading);
+            self.restart(reading);
             return None;
         }
+        self.pauses.observe(previous, reading);
+        let shortest_half = self.pauses.shortest_half();
         let elapsed = reading.now.since(self.stage_start.now);
         let completed = reading.completed.wrapping_sub(self.stage_start.completed);
         self.peak_occupancy = self.peak_occupancy.max(reading.occupancy);
@@ -110,17 +167,23 @@ impl Window {
         let weight = match self.stage {
             Stage::Settling => {
                 if completed >= depths(SETTLING_DEPTHS) {
-                    *self = Self::starting_at(reading);
+                    self.restart(reading);
                     self.stage = Stage::Rising;
                 }
                 return None;
             }
             Stage::Rising => {
-                if elapsed >= HALF_TIME && completed >= depths(HALF_DEPTHS).max(HALF_COMPLETIONS) {
+                if elapsed >= shortest_half
+                    && completed >= depths(HALF_DEPTHS).max(HALF_COMPLETIONS)
+                {
                     let end = reading.now.plus(elapsed);
                     self.stage = Stage::Falling { end };
                 }
                 elapsed.since(half_step)
+            }
+            Stage::Falling { end } if end.since(self.stage_start.now) < shortest_half => {
+                self.restart(reading);
+                return None;
             }
             Stage::Falling { end } => end.since(previous.now.plus(half_step)),
         };
@@ -132,11 +195,14 @@ impl Window {
             self.backlogged
                 .add(weight.as_micros(), cost, step.as_micros());
         }
-        matches!(self.stage, Stage::Falling { end } if reading.now >= end)
-            .then(|| core::mem::replace(self, Self::starting_at(reading)).outcome())
+        matches!(self.stage, Stage::Falling { end } if reading.now >= end).then(|| {
+            let outcome = self.restart(reading).outcome(Nanos(elapsed.0 / 2));
+            self.pauses.fade();
+            outcome
+        })
     }
 
-    fn outcome(self) -> Throughput {
+    fn outcome(self, half: Nanos) -> Throughput {
         let backlogged = self.backlogged.micros.saturating_mul(100);
         let backlogged_percent = backlogged.checked_div(self.all.micros).unwrap_or(0);
         let rate = self.all.rate();
@@ -146,6 +212,7 @@ impl Window {
                 25.. => self.backlogged.rate().max(rate),
                 _ => rate,
             },
+            chance: self.pauses.per_mille_of(half),
             backlogged_percent,
             mean_occupancy: self
                 .occupancy_sum

@@ -2,11 +2,15 @@
 # shellcheck shell=bash
 # The disk of an experiment: $DEVICE, or a virtual SSD, in a known state.
 
-# The virtual SSD is this many times slower than its profile, so that the guest's CPU is no limit.
-TIME_SCALE=40
-[ -z "$DEVICE" ] || TIME_SCALE=1
-# The part of the disk that the jobs use while it is not collecting.
+# The part of the disk that the jobs use.
 SPAN_MIB=16384
+
+# slow_by FACTOR: sets TIME_SCALE. The next virtual SSD is so many times slower than its profile, so
+# that the guest's CPU is no limit.
+slow_by() {
+    TIME_SCALE=$1
+    [ -z "$DEVICE" ] || TIME_SCALE=1
+}
 
 # run_for VIRTUAL_RAMP VIRTUAL_RUNTIME: sets TIMES. A real disk is fast enough to be given longer.
 run_for() {
@@ -66,7 +70,7 @@ start_virtual_ssd() {
     stop_virtual_ssd
     trap stop_virtual_ssd EXIT
     modprobe ublk_drv
-    /src/ssd-emu "${@:2}" "${state[@]}" --time-scale $TIME_SCALE --no-data \
+    /src/ssd-emu "${@:2}" "${state[@]}" --time-scale "$TIME_SCALE" --no-data \
         --request-kib 128 --summary "$1-ssd.json" >virtual-ssd &
     SERVER=$!
     until [ -s virtual-ssd ]; do

@@ -3,6 +3,7 @@
 # H+BFQ and A+CFQ: proportionality variation on loads like MSN, Prj and Prn at 1:2:4:5 (Fig. 18).
 
 measure_hbfq() {
+    slow_by 40
     prepare_disk fresh --device cached
     built_in msn prj prn
     run_for 3 20

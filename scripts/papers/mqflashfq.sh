@@ -68,10 +68,12 @@ composite() {
             files+=("$load-$weights.fio")
         done
     done
-    without_merging bench "table-3-$1" "${files[@]}" -s mqflashfq --profile profile.toml
+    without_merging bench "table-3-$1" "${files[@]}" -s "mqflashfq:timer_period_us=$((200 * TIME_SCALE))" \
+        --profile profile.toml
 }
 
 measure_mqflashfq() {
+    slow_by 40
     prepare_disk fresh "${SMALL_CACHE[@]}"
     run_for 1 2
     fairio calibrate "$DISK" --sizes 16-128 --span-mib $((TIME_SCALE > 1 ? 2048 : SPAN_MIB)) \
@@ -80,9 +82,13 @@ measure_mqflashfq() {
     run_for 2 3
     bench table-2 readers-{0..6}.fio -s mqflashfq
     bench figure-4 readers-{1..5}.fio -s "$(with_read_cost max),$(with_read_cost mean)"
-    run_for 3 13
+    # Mixed loads make fewer requests than readers do, and a disk that collects serves fewer still.
+    slow_by 10
+    run_for 2 14
     prepare_disk fresh "${SMALL_CACHE[@]}"
     composite fresh
+    slow_by 4
+    run_for 2 18
     prepare_disk collecting "${SMALL_CACHE[@]}"
     composite collecting
 }

@@ -14,11 +14,12 @@ tabs_with_maxima() {
 }
 
 measure_tabs() {
+    slow_by 40
     prepare_disk fresh --device tabs-paper --scheduler fcfs
     built_in "${FUA_MIXES[@]}"
     sed 's/^sync=1/sync=0/' fua-1w1r.fio >cached-1w1r.fio
-    run_for 5 4
+    run_for 5 8
     bench figure-3 fua-1w1r.fio cached-1w1r.fio -s none
-    run_for 12 6
+    run_for 10 8
     bench figure-9 "${FUA_MIXES[@]/%/.fio}" -s "none,$(tabs_with_maxima)"
 }

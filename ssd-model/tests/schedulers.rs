@@ -168,6 +168,28 @@ fn host_schedulers_share_by_the_weights_of_cgroups() {
 }
 
 #[test]
+fn mqflashfq_does_not_take_the_pauses_of_collection_for_the_effect_of_its_depth() {
+    let jobs = "[global] rw=randrw bs=16k iodepth=128 ramp_time=2 runtime=4 [a] [b]";
+    let collecting = [
+        "geometry.blocks_per_plane=128",
+        "initial.state=steady",
+        "initial.fill=0.7",
+    ];
+    let mut options = Options::default();
+    let hosts = ["mqflashfq", "mqflashfq:fixed_depth=16"];
+    options.hosts = hosts.map(|host| host.parse().unwrap()).into();
+    let report = replay::run(
+        &workload(jobs).unwrap(),
+        &device("cached", &collecting),
+        &["ooo".parse().unwrap()],
+        &options,
+    );
+    let iops: Vec<_> = report.unwrap().runs.iter().map(total_iops).collect();
+    // 16 is where the search starts. Its first trials go lower, and cost a little.
+    assert!(iops[0] > 0.7 * iops[1], "{iops:?}");
+}
+
+#[test]
 fn tabs_holds_back_fua_writes_for_a_reader() {
     let jobs =
         "[global] bs=16k iodepth=128 runtime=1 [reader] rw=randread [writer] rw=randwrite sync=1";

@@ -17,8 +17,11 @@ test_a_blocking_driver_that_completes_from_a_timer() {
     survives blocking=1 irqmode=2 completion_nsec=500000 submit_queues=2
 }
 
+# A disk that keeps data sleeps, and only the module's parameter allows that in the shared tag set.
 test_tags_shared_between_queues_and_disks() {
     load_modules
+    [ ! -e /sys/module/null_blk ] || rmmod null_blk
+    modprobe null_blk nr_devices=0 blocking=1
     make_disk first memory_backed=1 shared_tags=1 shared_tag_bitmap=1 submit_queues=2
     make_disk second memory_backed=1 shared_tags=1 shared_tag_bitmap=1 submit_queues=2
     use test_second mqflashfq
@@ -27,6 +30,8 @@ test_tags_shared_between_queues_and_disks() {
     under_each test_first resize_tags test_first
     stop_load
     wait
+    rmdir "$NULLB"/test_{first,second}
+    rmmod null_blk
 }
 
 # The driver stops its queue and hands requests back when it is over its bandwidth. It would stall

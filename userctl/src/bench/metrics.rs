@@ -3,6 +3,7 @@
 //! From fio's figures to shares, latencies and the papers' measures of fairness.
 
 use std::collections::BTreeMap;
+use std::iter;
 
 use sched_core::CostTable;
 
@@ -27,25 +28,24 @@ pub(super) fn score(
     alone: &[f64],
     costs: Option<&Costs>,
 ) -> Run {
-    let total: f64 = measured.iter().map(|flow| service(flow, costs)).sum();
-    let steady_total: Option<f64> = measured
+    let seconds = common_seconds(measured);
+    let served: Vec<_> = measured.iter().map(|flow| service(flow, costs)).collect();
+    let steadily = measured
         .iter()
-        .map(|flow| steady_service(flow, costs))
-        .sum();
+        .map(|flow| steady_service(flow, seconds, costs));
+    let steadily: Vec<_> = steadily.collect();
     let flows = scenario.flows.iter().zip(measured).enumerate();
     let flows: Vec<_> = flows
         .map(|(index, (flow, measured))| {
-            let seconds = whole_seconds(measured).into_iter();
+            let seconds = first_seconds(measured, seconds);
             let bytes_by_second: Vec<_> = seconds.map(|bytes| bytes.read + bytes.written).collect();
             let alone = alone.get(index).copied();
             FlowResult {
                 cgroup: flow.cgroup.display().to_string(),
                 weight: scenario.weights[&flow.cgroup],
                 wanted_share: scenario.wanted_share(flow),
-                share: ratio(service(measured, costs), total).unwrap_or(0.0),
-                steady_share: steady_service(measured, costs)
-                    .zip(steady_total)
-                    .and_then(|(own, all)| ratio(own, all)),
+                share: ratio(served[index], served.iter().sum()).unwrap_or(0.0),
+                steady_share: ratio(steadily[index], steadily.iter().sum()),
                 iops: transfers(measured).map(|transfer| transfer.iops).sum(),
                 bytes_per_s: bytes_per_s(measured),
                 read_bytes_per_s: rate(&measured.reads),
@@ -70,7 +70,8 @@ pub(super) fn score(
         share_error: flows.iter().map(error).fold(0.0, f64::max),
         steady_share_error: flows.iter().filter_map(steady_error).reduce(f64::max),
         proportionality_variation: proportionality_variation(&flows),
-        fairness_factor: fairness_factor(&flows),
+        fairness_factor: fairness_factor(&flows, |flow| flow.bytes_per_s),
+        steady_fairness_factor: fairness_factor(&flows, |flow| flow.bytes_by_second.iter().sum()),
         flows,
     }
 }
@@ -85,16 +86,15 @@ fn service(measured: &Measured, costs: Option<&Costs>) -> f64 {
         + cost_per_s(&measured.writes, costs.map(|costs| &costs.write))
 }
 
-/// The same over the whole seconds alone. fio's own figures include the time that a job's queue
-/// takes to drain at the end, which is longer for large requests.
-fn steady_service(measured: &Measured, costs: Option<&Costs>) -> Option<f64> {
+/// The service in the first `seconds`. fio's own figures include the time that a job's queue takes
+/// to drain at the end, which is longer for large requests.
+fn steady_service(measured: &Measured, seconds: usize, costs: Option<&Costs>) -> f64 {
     let per_byte =
         |transfers, table| ratio(cost_per_s(transfers, table), rate(transfers)).unwrap_or(0.0);
     let read = per_byte(&measured.reads, costs.map(|costs| &costs.read));
     let written = per_byte(&measured.writes, costs.map(|costs| &costs.write));
-    let seconds = whole_seconds(measured);
-    let cost = |bytes: &Second| bytes.read * read + bytes.written * written;
-    ratio(seconds.iter().map(cost).sum(), seconds.len() as f64)
+    let cost = |bytes: Second| bytes.read * read + bytes.written * written;
+    first_seconds(measured, seconds).map(cost).sum()
 }
 
 /// Exact for a job with one size of request. Otherwise its mean size stands for all.
@@ -122,15 +122,17 @@ fn ratio(dividend: f64, divisor: f64) -> Option<f64> {
     (divisor > 0.0).then(|| dividend / divisor)
 }
 
-/// The bytes of each second but the last, whose entry fio may not have lived to log.
-fn whole_seconds(measured: &Measured) -> Vec<Second> {
-    let runtime_ms = transfers(measured).map(|each| each.runtime_ms).max();
-    let mut seconds = measured.bytes_by_second.clone();
-    seconds.resize(
-        (runtime_ms.unwrap_or(0) / 1000).saturating_sub(1) as usize,
-        Second::default(),
-    );
-    seconds
+/// The seconds in which every flow ran, but for the last, whose entry fio may not have lived to log.
+fn common_seconds(flows: &[Measured]) -> usize {
+    let runtime_ms = |flow| transfers(flow).map(|each| each.runtime_ms).max();
+    // A flow that completed nothing has no runtime.
+    let runtimes = flows.iter().filter_map(runtime_ms).filter(|&ms| ms > 0);
+    (runtimes.min().unwrap_or(0) / 1000).saturating_sub(1) as usize
+}
+
+fn first_seconds(measured: &Measured, seconds: usize) -> impl Iterator<Item = Second> + '_ {
+    let logged = measured.bytes_by_second.iter().copied();
+    logged.chain(iter::repeat(Second::default())).take(seconds)
 }
 
 /// The latency of several processes and directions, as if they were one.
@@ -181,7 +183,7 @@ fn proportionality_variation(flows: &[FlowResult]) -> Option<f64> {
 
 /// F of the TABS paper (Eq. 2), or its inverse if that is less. It needs a baseline, and flows
 /// that only read beside flows that only write. As there, each flow counts as one issuer.
-fn fairness_factor(flows: &[FlowResult]) -> Option<f64> {
+fn fairness_factor(flows: &[FlowResult], got: fn(&FlowResult) -> f64) -> Option<f64> {
     let (writers, readers): (Vec<_>, Vec<_>) =
         flows.iter().partition(|flow| flow.write_bytes_per_s > 0.0);
     if writers.iter().any(|flow| flow.read_bytes_per_s > 0.0) {
@@ -190,8 +192,10 @@ fn fairness_factor(flows: &[FlowResult]) -> Option<f64> {
     let part_of_fair_bandwidth = |flows: &[&FlowResult]| {
         let alone: Option<Vec<_>> = flows.iter().map(|flow| flow.alone_bytes_per_s).collect();
         let most = alone?.into_iter().reduce(f64::max)?;
-        let got = flows.iter().map(|flow| flow.bytes_per_s).sum();
-        ratio(got, most * flows.len() as f64)
+        ratio(
+            flows.iter().copied().map(got).sum(),
+            most * flows.len() as f64,
+        )
     };
     let reads = part_of_fair_bandwidth(&readers)?;
     let writes = part_of_fair_bandwidth(&writers)?;
@@ -239,12 +243,12 @@ mod tests {
     }
 
     #[test]
-    fn the_steady_share_leaves_out_the_end_of_the_run() {
-        let flow = |iops, read| Measured {
+    fn the_steady_share_leaves_out_the_seconds_in_which_a_queue_drains() {
+        let flow = |runtime_ms, read| Measured {
             reads: vec![Transfer {
-                iops,
+                iops: 1.0,
                 io_bytes: 1.0,
-                runtime_ms: 3500,
+                runtime_ms,
                 ..Transfer::default()
             }],
             writes: Vec::new(),
@@ -253,7 +257,7 @@ mod tests {
                 .into(),
         };
         let scenario = Scenario::load(Path::new("hog")).unwrap();
-        let measured = [flow(1.0, 100.0), flow(1.0, 500.0)];
+        let measured = [flow(9000, 100.0), flow(3500, 500.0)];
         let run = score(
             &scenario,
             String::new(),
@@ -283,6 +287,45 @@ mod tests {
         assert_eq!(factor(91.0, 510.0), Some(1.0));
         assert_eq!(factor(182.0, 255.0), Some(0.25));
         assert_eq!(factor(45.5, 510.0), Some(0.5));
+    }
+
+    #[test]
+    fn the_steady_fairness_factor_is_of_the_whole_seconds() {
+        let drained = || {
+            vec![Transfer {
+                iops: 1.0,
+                io_bytes: 1.0,
+                runtime_ms: 2000,
+                ..Transfer::default()
+            }]
+        };
+        let writer = Measured {
+            writes: drained(),
+            bytes_by_second: vec![Second {
+                read: 0.0,
+                written: 40.0,
+            }],
+            ..Measured::default()
+        };
+        let reader = Measured {
+            reads: drained(),
+            bytes_by_second: vec![Second {
+                read: 500.0,
+                written: 0.0,
+            }],
+            ..Measured::default()
+        };
+        let scenario = Scenario::load(Path::new("fua-1w1r")).unwrap();
+        let (measured, alone) = ([writer, reader], [100.0, 1000.0]);
+        let run = score(
+            &scenario,
+            String::new(),
+            BTreeMap::new(),
+            &measured,
+            &alone,
+            None,
+        );
+        assert_eq!(run.steady_fairness_factor, Some(0.8));
     }
 
     #[test]

@@ -53,6 +53,7 @@ pub(crate) struct Run {
     pub(crate) steady_share_error: Option<f64>,
     pub(crate) proportionality_variation: Option<f64>,
     pub(crate) fairness_factor: Option<f64>,
+    pub(crate) steady_fairness_factor: Option<f64>,
     pub(crate) flows: Vec<FlowResult>,
 }
 
@@ -62,7 +63,7 @@ pub(crate) struct FlowResult {
     pub(crate) weight: Weight,
     pub(crate) wanted_share: f64,
     pub(crate) share: f64,
-    /// The share in the seconds of `bytes_by_second`.
+    /// The share in the seconds when every flow ran.
     pub(crate) steady_share: Option<f64>,
     pub(crate) iops: f64,
     pub(crate) bytes_per_s: f64,
