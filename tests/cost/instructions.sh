@@ -101,7 +101,7 @@ gather_in_four_cgroups() {
 # own_parts CGROUPS: fills COST[NAME,CGROUPS] with what each scheduler adds to none.
 own_parts() {
     local name before after total none
-    for name in none $SCHEDULERS; do
+    for name in none kyber $SCHEDULERS; do
         use "$DISK" "$name"
         sleep 0.5
         read -ra before < <(progress)

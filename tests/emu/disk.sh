@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # shellcheck shell=bash
-# ssd-emu as a disk: ssd-emu/guest --device parallel tests/run emu
+# ssd-emu as a disk.
 # shellcheck disable=SC2016 # the commands that ssd-emu runs expand $DISK
 
 emu() {
@@ -70,5 +70,16 @@ test_throughput_agrees_with_replay() {
         modelled=$(fairio replay job --json | jq '.runs[0].flows[0].iops | round')
         note "$load: $real IOPS through ssd-emu, $modelled through replay"
         within 10 "$modelled" "$real"
+    done
+}
+
+test_weights_hold_whatever_schedules_inside_the_disk() {
+    local inside
+    load_modules
+    for inside in ooo flin cars; do
+        emu -d flin-paper -s $inside -t 10 --no-data --set geometry.channels=1 -- sh -c \
+            'fairio bench $DISK weights -s mqflashfq --ramp 1 --runtime 3 --output result.json'
+        note "$inside: $(jq '.scenarios[0].runs[0].steady_share_error' result.json) share error"
+        holds result.json '.scenarios[0].runs[0].steady_share_error <= 0.05'
     done
 }

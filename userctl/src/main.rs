@@ -27,9 +27,16 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
+const EXAMPLES: &str = "\
+Examples:
+  fairio doctor
+  fairio attach /srv --persist
+  fairio top
+  fairio bench nvme0n1 weights";
+
 /// Fair sharing of NVMe SSDs on Linux
 #[derive(Parser)]
-#[command(name = "fairio", version, max_term_width = 100)]
+#[command(name = "fairio", version, max_term_width = 100, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -64,9 +71,12 @@ enum Command {
     /// Run traces and fio jobs on a simulated SSD, together and each alone
     Replay(replay::Args),
     /// Look into a block trace
-    #[command(subcommand)]
+    #[command(subcommand, after_help = trace::EXAMPLES)]
     Trace(trace::Command),
     /// Print a shell's completion script
+    #[command(
+        after_help = "Example:\n  fairio completions fish > ~/.config/fish/completions/fairio.fish"
+    )]
     Completions {
         /// The shell to complete for
         shell: clap_complete::Shell,
@@ -119,5 +129,28 @@ fn main() -> ExitCode {
             output::note(format_args!("error: {error:#}"));
             ExitCode::FAILURE
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check_examples(command: &clap::Command) {
+        let help = command.get_after_help().map(ToString::to_string);
+        let lines = help.as_deref().unwrap_or("").lines();
+        let examples: Vec<_> = lines.filter(|line| line.starts_with("  fairio ")).collect();
+        assert!(!examples.is_empty(), "{command} has no example");
+        for example in examples {
+            let words = example.split_whitespace().take_while(|&word| word != ">");
+            assert!(Cli::try_parse_from(words).is_ok(), "{example}");
+        }
+        let shown = command.get_subcommands().filter(|sub| !sub.is_hide_set());
+        shown.for_each(check_examples);
+    }
+
+    #[test]
+    fn every_command_has_examples_that_parse() {
+        check_examples(&Cli::command());
     }
 }

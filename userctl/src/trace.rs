@@ -12,6 +12,10 @@ use crate::output;
 
 /// Of the JSON.
 const VERSION: u32 = 1;
+pub(crate) const EXAMPLES: &str = "\
+Examples:
+  fairio trace stats busy-hour
+  fairio trace stats hm_0.csv.gz --flow-by volume --json";
 
 #[derive(serde::Serialize)]
 struct Document<'a> {
@@ -27,6 +31,7 @@ pub(crate) enum Command {
 }
 
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub(crate) struct StatsArgs {
     /// A trace, the prefix or folder of blktrace's per-CPU files, or - for standard input
     path: PathBuf,

@@ -15,8 +15,15 @@ use crate::output;
 
 const VERSION: u32 = 1;
 
+const HELP: &str = "\
+It exits with 1 if a check fails. Warnings do not count.
+
+Examples:
+  fairio doctor
+  fairio doctor --json";
+
 #[derive(clap::Args)]
-#[command(after_help = "It exits with 1 if a check fails. Warnings do not count.")]
+#[command(after_help = HELP)]
 pub(crate) struct Args {
     /// Print JSON
     #[arg(long)]

@@ -21,8 +21,14 @@ use crate::trace::Reading;
 
 /// Of the JSON.
 pub(crate) const VERSION: u32 = 1;
+const EXAMPLES: &str = "\
+Examples:
+  fairio replay db.fio backup.csv.gz --scheduler ooo,flin,cars
+  fairio replay tenants.fio --device cached --host none,mqflashfq --json
+  fairio replay --device small --show-device > mine.toml";
 
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// fio job files, captures and traces. A trace can be the prefix or folder of blktrace's per-CPU files,
     /// or - for standard input

@@ -34,8 +34,14 @@ const FILES_THAT_MATTER: [&str; 5] = [
     "cgroup.procs",
 ];
 
+const HELP: &str = "\
+The package runs this as fairio.service.
+
+Example:
+  fairio follow --once";
+
 #[derive(clap::Args)]
-#[command(after_help = "The package runs this as fairio.service.")]
+#[command(after_help = HELP)]
 pub(crate) struct Args {
     /// Copy the weights once, and exit
     #[arg(long)]
