@@ -20,7 +20,7 @@ def read_costs:
 # The first flow of every mix writes.
 def least_write_rate($run): [.scenarios[].runs[$run].flows[0].write_bytes_per_s] | min;
 
+# One for each file.
 def worst_errors:
-    [("-equal", "-unequal") as $weights
-        | [.scenarios[] | select(.name | endswith($weights)).runs[0].steady_share_error] | max | percent(1)]
+    [(., inputs) | [.scenarios[].runs[0].steady_share_error] | max | percent(1)]
     | join(", ");

@@ -60,16 +60,14 @@ without_merging() (
     "$@"
 )
 
+# composite STATE WEIGHTS
 composite() {
-    local load weights files=()
-    for weights in equal unequal; do
-        for load in {A..F}; do
-            job_file "${TABLE_3[$load]}" "${WEIGHTS[$weights]}" >"$load-$weights.fio"
-            files+=("$load-$weights.fio")
-        done
+    local load
+    for load in {A..F}; do
+        job_file "${TABLE_3[$load]}" "${WEIGHTS[$2]}" >"$load-$2.fio"
     done
-    without_merging bench "table-3-$1" "${files[@]}" -s "mqflashfq:timer_period_us=$((200 * TIME_SCALE))" \
-        --profile profile.toml
+    without_merging bench "table-3-$1-$2" {A..F}-"$2".fio --profile profile.toml \
+        -s "mqflashfq:timer_period_us=$((200 * TIME_SCALE))"
 }
 
 measure_mqflashfq() {
@@ -86,9 +84,14 @@ measure_mqflashfq() {
     slow_by 10
     run_for 2 14
     prepare_disk fresh "${SMALL_CACHE[@]}"
-    composite fresh
+    composite fresh equal
+    # A forty-second of the disk is so few requests that those in flight at either end count.
+    run_for 2 28
+    prepare_disk fresh "${SMALL_CACHE[@]}"
+    composite fresh unequal
     slow_by 4
     run_for 2 18
     prepare_disk collecting "${SMALL_CACHE[@]}"
-    composite collecting
+    composite collecting equal
+    composite collecting unequal
 }

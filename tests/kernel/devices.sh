@@ -35,8 +35,13 @@ test_tags_shared_between_queues_and_disks() {
 }
 
 # The driver stops its queue and hands requests back when it is over its bandwidth. It would stall
-# for good, under any scheduler, on a request larger than 20 ms of that.
-test_a_driver_that_refuses_requests() { survives mbps=2 max_sectors=32 irqmode=2; }
+# for good, under any scheduler, on a request larger than 20 ms of that. Its timer races with
+# submissions on another CPU, also without a scheduler, and then warns or never starts the queue again.
+test_a_driver_that_refuses_requests() {
+    trap 'echo 1 >/sys/devices/system/cpu/cpu1/online' EXIT
+    echo 0 >/sys/devices/system/cpu/cpu1/online
+    survives mbps=2 max_sectors=32 irqmode=2
+}
 
 change_queues() {
     local count

@@ -26,7 +26,9 @@ holds() { jq -e "$2" "$1" >/dev/null || fail "$2 is not true of $(jq -c . "$1" |
 
 # eventually COMMAND...
 eventually() {
-    for _ in {1..600}; do
+    # Sooner than the kernel panics over a hung task, so that the case can say what it saw.
+    local deadline=$((SECONDS + 110))
+    while [ $SECONDS -lt $deadline ]; do
         "$@" && return
         sleep 0.1
     done
