@@ -78,7 +78,7 @@ test_weights_hold_whatever_schedules_inside_the_disk() {
     load_modules
     for inside in ooo flin cars; do
         emu -d flin-paper -s $inside -t 10 --no-data --set geometry.channels=1 -- sh -c \
-            'fairio bench $DISK weights -s mqflashfq --ramp 1 --runtime 3 --output result.json'
+            'fairio bench $DISK weights -s mqflashfq --ramp 1 --runtime 11 --output result.json'
         note "$inside: $(jq '.scenarios[0].runs[0].steady_share_error' result.json) share error"
         holds result.json '.scenarios[0].runs[0].steady_share_error <= 0.05'
     done
