@@ -107,6 +107,9 @@ guest_failed() {
     exit $GUEST_FAILED
 }
 
+# Counts the whole log's reports, since one that repeats pushes the others out of its end.
+kinds_of_trouble() { grep -aoE "($KERNEL_TROUBLE).*" "$RUN/kernel.log" | sort | uniq -c; }
+
 # Exits with the command's status, unless the guest itself went wrong.
 verdict() {
     case $QEMU_STATUS in
@@ -114,7 +117,8 @@ verdict() {
     124) guest_failed "the guest ran out of time" ;;
     *) guest_failed "QEMU failed with status $QEMU_STATUS: $(cat "$RUN/qemu.log")" ;;
     esac
-    ! grep -aqE "$KERNEL_TROUBLE" "$RUN/kernel.log" || guest_failed "the kernel reported trouble"
+    ! grep -aqE "$KERNEL_TROUBLE" "$RUN/kernel.log" ||
+        guest_failed "the kernel reported trouble:"$'\n'"$(kinds_of_trouble)"
     [ -s "$RUN/status" ] || guest_failed "the guest stopped before the command ended"
     exit "$(cat "$RUN/status")"
 }

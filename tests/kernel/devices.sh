@@ -72,6 +72,8 @@ test_nowait_io() {
 test_polled_io() {
     load_modules
     make_disk polled memory_backed=1 poll_queues=2
+    # Otherwise null_blk allocates its pages while it is polled, where it may not sleep.
+    dd if=/dev/zero of=/dev/test_polled bs=1M count=12 oflag=direct
     start_load test_polled ioengine=io_uring hipri=1
     under_each test_polled true
     stop_load
