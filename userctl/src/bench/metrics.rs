@@ -3,7 +3,7 @@
 //! From fio's figures to shares, latencies and the papers' measures of fairness.
 
 use std::collections::BTreeMap;
-use std::iter;
+use std::{iter, slice};
 
 use sched_core::CostTable;
 
@@ -34,18 +34,19 @@ pub(super) fn score(
         .iter()
         .map(|flow| steady_service(flow, seconds, costs));
     let steadily: Vec<_> = steadily.collect();
+    let (total, steady_total) = (served.iter().sum(), steadily.iter().sum());
     let flows = scenario.flows.iter().zip(measured).enumerate();
     let flows: Vec<_> = flows
         .map(|(index, (flow, measured))| {
-            let seconds = first_seconds(measured, seconds);
+            let seconds = first_seconds(measured, common_seconds(slice::from_ref(measured)));
             let bytes_by_second: Vec<_> = seconds.map(|bytes| bytes.read + bytes.written).collect();
             let alone = alone.get(index).copied();
             FlowResult {
                 cgroup: flow.cgroup.display().to_string(),
                 weight: scenario.weights[&flow.cgroup],
                 wanted_share: scenario.wanted_share(flow),
-                share: ratio(served[index], served.iter().sum()).unwrap_or(0.0),
-                steady_share: ratio(steadily[index], steadily.iter().sum()),
+                share: ratio(served[index], total).unwrap_or(0.0),
+                steady_share: ratio(steadily[index], steady_total),
                 iops: transfers(measured).map(|transfer| transfer.iops).sum(),
                 bytes_per_s: bytes_per_s(measured),
                 read_bytes_per_s: rate(&measured.reads),
@@ -71,7 +72,9 @@ pub(super) fn score(
         steady_share_error: flows.iter().filter_map(steady_error).reduce(f64::max),
         proportionality_variation: proportionality_variation(&flows),
         fairness_factor: fairness_factor(&flows, |flow| flow.bytes_per_s),
-        steady_fairness_factor: fairness_factor(&flows, |flow| flow.bytes_by_second.iter().sum()),
+        steady_fairness_factor: fairness_factor(&flows, |flow| {
+            flow.bytes_by_second.iter().take(seconds).sum()
+        }),
         flows,
     }
 }
@@ -183,7 +186,7 @@ fn proportionality_variation(flows: &[FlowResult]) -> Option<f64> {
 
 /// F of the TABS paper (Eq. 2), or its inverse if that is less. It needs a baseline, and flows
 /// that only read beside flows that only write. As there, each flow counts as one issuer.
-fn fairness_factor(flows: &[FlowResult], got: fn(&FlowResult) -> f64) -> Option<f64> {
+fn fairness_factor(flows: &[FlowResult], got: impl Fn(&FlowResult) -> f64) -> Option<f64> {
     let (writers, readers): (Vec<_>, Vec<_>) =
         flows.iter().partition(|flow| flow.write_bytes_per_s > 0.0);
     if writers.iter().any(|flow| flow.read_bytes_per_s > 0.0) {
@@ -193,7 +196,7 @@ fn fairness_factor(flows: &[FlowResult], got: fn(&FlowResult) -> f64) -> Option<
         let alone: Option<Vec<_>> = flows.iter().map(|flow| flow.alone_bytes_per_s).collect();
         let most = alone?.into_iter().reduce(f64::max)?;
         ratio(
-            flows.iter().copied().map(got).sum(),
+            flows.iter().copied().map(&got).sum(),
             most * flows.len() as f64,
         )
     };
@@ -268,6 +271,9 @@ mod tests {
         );
         assert!((run.share_error - 2.0).abs() < 1e-9);
         assert!(run.steady_share_error.unwrap() < 1e-9);
+        // Each flow still has all of its own timeline.
+        assert_eq!(run.flows[0].bytes_by_second.len(), 8);
+        assert_eq!(run.flows[1].bytes_by_second.len(), 2);
     }
 
     #[test]
