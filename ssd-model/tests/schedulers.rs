@@ -6,10 +6,19 @@ mod common;
 
 use common::{assert_near, device, run, runs, slowdowns, workload};
 use ssd_model::replay::{self, Options, Run};
-use ssd_model::Scheduler;
+use ssd_model::{Profile, Scheduler};
 
 const LIGHT_AND_DEEP: &str =
     "[global] rw=randread bs=8k runtime=200ms [light] rate=16m [deep] iodepth=256";
+
+/// A run under each of the `hosts`, with `inside` as the device's scheduler.
+fn under_hosts(hosts: &[&str], device: &Profile, inside: &str, jobs: &str) -> Vec<Run> {
+    let mut options = Options::default();
+    options.hosts = hosts.iter().map(|host| host.parse().unwrap()).collect();
+    let inside = [inside.parse().unwrap()];
+    let report = replay::run(&workload(jobs).unwrap(), device, &inside, &options);
+    report.unwrap().runs
+}
 
 fn total_iops(run: &Run) -> f64 {
     run.flows.iter().map(|flow| flow.iops).sum()
@@ -154,15 +163,7 @@ fn host_schedulers_share_by_the_weights_of_cgroups() {
         ("hbfq", 4.0),
         ("acfq", 4.0),
     ] {
-        let mut options = Options::default();
-        options.hosts = vec![host.parse().unwrap()];
-        let report = replay::run(
-            &workload(jobs).unwrap(),
-            &one_die,
-            &["ooo".parse().unwrap()],
-            &options,
-        );
-        let flows = report.unwrap().runs.remove(0).flows;
+        let flows = under_hosts(&[host], &one_die, "ooo", jobs).remove(0).flows;
         assert_near(flows[2].iops / flows[0].iops, ratio, 10.0);
     }
 }
@@ -175,16 +176,9 @@ fn mqflashfq_does_not_take_the_pauses_of_collection_for_the_effect_of_its_depth(
         "initial.state=steady",
         "initial.fill=0.7",
     ];
-    let mut options = Options::default();
     let hosts = ["mqflashfq", "mqflashfq:fixed_depth=16"];
-    options.hosts = hosts.map(|host| host.parse().unwrap()).into();
-    let report = replay::run(
-        &workload(jobs).unwrap(),
-        &device("cached", &collecting),
-        &["ooo".parse().unwrap()],
-        &options,
-    );
-    let iops: Vec<_> = report.unwrap().runs.iter().map(total_iops).collect();
+    let results = under_hosts(&hosts, &device("cached", &collecting), "ooo", jobs);
+    let iops: Vec<_> = results.iter().map(total_iops).collect();
     // 16 is where the search starts. Its first trials go lower, and cost a little.
     assert!(iops[0] > 0.7 * iops[1], "{iops:?}");
 }
@@ -193,15 +187,8 @@ fn mqflashfq_does_not_take_the_pauses_of_collection_for_the_effect_of_its_depth(
 fn tabs_holds_back_fua_writes_for_a_reader() {
     let jobs =
         "[global] bs=16k iodepth=128 runtime=1 [reader] rw=randread [writer] rw=randwrite sync=1";
-    let mut options = Options::default();
-    options.hosts = ["none", "tabs"].map(|host| host.parse().unwrap()).into();
-    let report = replay::run(
-        &workload(jobs).unwrap(),
-        &device("cached", &[]),
-        &["fcfs".parse().unwrap()],
-        &options,
-    );
-    let [none, tabs] = &report.unwrap().runs[..] else {
+    let results = under_hosts(&["none", "tabs"], &device("cached", &[]), "fcfs", jobs);
+    let [none, tabs] = &results[..] else {
         panic!("two hosts make two runs");
     };
     assert!(

@@ -37,7 +37,7 @@ test_mqflashfq_light() {
     fi
 }
 
-# fio's totals include a queue's drain. In 2 s that is up to 6% of what the smallest share gets.
+# In 2 s, one queue's worth of requests at either end is 6% of what the smallest share gets.
 test_mqflashfq_nested() {
     bench nested mqflashfq 10
     holds runs.json '.[0].share_error <= 0.03'
