@@ -128,6 +128,13 @@ bool fairio_helper_out_of_sched_tags(struct request_queue *q)
 	return false;
 }
 
+bool fairio_helper_run_is_queued(struct blk_mq_hw_ctx *hctx)
+{
+	/* Pairs with the barrier after a worker clears the pending bit. */
+	smp_mb();
+	return delayed_work_pending(&hctx->run_work) && !timer_pending(&hctx->run_work.timer);
+}
+
 void fairio_helper_wbt_disable(struct gendisk *disk)
 {
 	wbt_disable_default(disk);

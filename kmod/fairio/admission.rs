@@ -52,5 +52,9 @@ pub(crate) unsafe fn admit<P: Policy>(
     let closed = || flows.is_full(flow, tags, patient(), short);
     // SAFETY: The caller is allowed to sleep.
     unsafe { elevator.gate(flow).wait_while(&closed) };
+    // An empty queue has no dispatch to come, and this submitter may yet queue nothing.
+    elevator
+        .gate(flow)
+        .wake(|| (flows.queued(flow) == 0).into());
     Admission::AfterSleeping
 }

@@ -5,8 +5,8 @@
 use kernel::prelude::*;
 use pin_init::{init_array_from_fn, pin_init_array_from_fn};
 use sched_core::{
-    Disk, Dispatch, Events, FlowId, Flows, Host, Kind, Nanos, Origin, Policy, Queues, Request as _,
-    MAX_FLOWS,
+    Disk, Dispatch, Events, FlowId, Flows, Host, Kind, Nanos, Origin, Policy, Queues, Relaxed,
+    Request as _, MAX_FLOWS,
 };
 
 use crate::bindings;
@@ -125,12 +125,11 @@ impl<P: Policy> Elevator<P> {
         self.policy.classify(origin, kind)
     }
 
-    /// Queues `request`, and returns its flow.
+    /// Queues `request`, which came by the hardware queue that `near` belongs to.
     #[inline]
-    pub(crate) fn insert(&self, request: Request, now: Nanos) -> FlowId {
+    pub(crate) fn insert(&self, near: &Relaxed<FlowId>, request: Request, now: Nanos) {
         let flow = self.classify(request.group(), request.cpu(), request.describe().kind);
-        self.arrive(flow, request, now);
-        flow
+        self.arrive_near(near, flow, request, now);
     }
 
     /// The next request for the driver, or null.

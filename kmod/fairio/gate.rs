@@ -5,8 +5,11 @@
 //! A tag is taken before the elevator sees the request, so one deep flow could hold them all.
 //! `shallow_depth` does not prevent that well: it confines a task to some bits of the bitmap for
 //! its whole wait, however far its flow drains meanwhile, and the flow then loses its share.
+//!
+//! A dispatch cannot tell how many requests a sleeper brings. So it wakes a few, and no more are
+//! woken until one of those has run. Each that goes through looks after the next.
 
-use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 
 use kernel::prelude::*;
 use kernel::types::Opaque;
@@ -14,11 +17,16 @@ use kernel::types::Opaque;
 use crate::bindings;
 use crate::lock::lock_class;
 
+/// The most that are woken at once.
+const WAVE: u32 = 8;
+
 #[pin_data]
 pub(crate) struct Gate {
     #[pin]
     queue: Opaque<bindings::wait_queue_head>,
     sleepers: AtomicU32,
+    /// A wake-up is under way. A sleeper clears it before each look at the gate, and as it leaves.
+    waking: AtomicBool,
 }
 
 // SAFETY: A wait queue does its own locking.
@@ -33,10 +41,12 @@ impl Gate {
                 bindings::__init_waitqueue_head(slot, name.as_char_ptr(), key.as_ptr())
             }),
             sleepers: AtomicU32::new(0),
+            waking: AtomicBool::new(false),
         })
     }
 
-    /// Sleeps, as for I/O, while `closed`. Whatever opens the gate must call [`Gate::wake`].
+    /// Sleeps, as for I/O, while `closed`. Whatever opens the gate must call [`Gate::wake`], and so
+    /// must the caller afterwards if nothing else is sure to.
     ///
     /// # Safety
     ///
@@ -52,6 +62,7 @@ impl Gate {
         loop {
             // SAFETY: Both are initialised, and `entry` stays in place until `finish_wait`.
             unsafe { bindings::prepare_to_wait_exclusive(queue, entry, state) };
+            self.waking.swap(false, SeqCst);
             if !closed() {
                 break;
             }
@@ -61,16 +72,18 @@ impl Gate {
         // SAFETY: These are the queue and the entry from above.
         unsafe { bindings::finish_wait(queue, entry) };
         self.sleepers.fetch_sub(1, SeqCst);
+        self.waking.swap(false, SeqCst);
     }
 
-    /// Wakes `count()` sleepers, if there are any.
+    /// Wakes up to `count()` sleepers, unless some are waking already.
     #[inline]
     pub(crate) fn wake(&self, count: impl FnOnce() -> u32) {
         if self.sleepers.load(SeqCst) == 0 {
             return;
         }
+        let count = count().min(WAVE) as c_int;
         // The kernel would take zero to mean all.
-        if let count @ 1.. = c_int::try_from(count()).unwrap_or(c_int::MAX) {
+        if count > 0 && !self.waking.swap(true, SeqCst) {
             let (queue, key) = (self.queue.get(), core::ptr::null_mut());
             // SAFETY: `new` initialised the queue.
             unsafe { bindings::__wake_up(queue, bindings::TASK_NORMAL, count, key) };

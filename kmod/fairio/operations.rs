@@ -107,7 +107,8 @@ unsafe extern "C" fn init_sched<P: Policy>(
             // SAFETY: As above.
             unsafe { (*queue).nr_requests = WANTED_TAGS };
         }
-        // Any hardware queue can dispatch any flow, so running one of them is enough.
+        // Any hardware queue can dispatch any flow, so running one of them is enough. What a
+        // policy keeps to one hardware queue, its timer gives to all.
         // SAFETY: The queue is live.
         unsafe { bindings::blk_queue_flag_set(bindings::QUEUE_FLAG_SQ_SCHED, queue) };
         if P::WEIGHTED {
@@ -304,14 +305,14 @@ unsafe extern "C" fn insert_requests<P: Policy>(
     let now = timer::now();
     // SAFETY: `list` is the list that this hook was given.
     while let Some(request) = unsafe { Request::take_first(list, now) } {
-        nearest.set(elevator.insert(request, now));
+        elevator.insert(nearest, request, now);
     }
 
     // Without a plug, blk-mq goes on to wake kblockd, which costs more than the whole request.
     // SAFETY: It can be called in any context.
     if unsafe { bindings::fairio_helper_in_unplugged_task() }
         && hctx_flags & bindings::BLK_MQ_F_BLOCKING as c_ulong == 0
-        && elevator.policy().has_work(elevator)
+        && elevator.policy().has_work_near(elevator, nearest.get())
     {
         // SAFETY: With no plug and not at the head, the caller is `blk_mq_submit_bio`, at the point
         // where it calls the driver itself if there is no elevator. We hold no lock, and the driver
@@ -327,8 +328,9 @@ unsafe extern "C" fn insert_requests<P: Policy>(
 /// See the module's documentation.
 unsafe extern "C" fn has_work<P: Policy>(hctx: *mut blk_mq_hw_ctx) -> bool {
     // SAFETY: This is inside a run of `hctx`.
-    let elevator = unsafe { Elevator::<P>::of_queue((*hctx).queue) };
-    elevator.policy().has_work(elevator)
+    let (elevator, nearest) =
+        unsafe { (Elevator::<P>::of_queue((*hctx).queue), nearest_flow(hctx)) };
+    elevator.policy().has_work_near(elevator, nearest.get())
 }
 
 /// # Safety
@@ -355,7 +357,10 @@ unsafe extern "C" fn finish_request<P: Policy>(request: *mut bindings::request) 
     };
     // SAFETY: The request is still live, and holds a usage reference.
     let (elevator, hctx) = unsafe { (Elevator::<P>::of_queue((*request).q), (*request).mq_hctx) };
-    if elevator.complete(ticket, timer::now()) {
+    // Asking again for a run that is about to start costs more than all the rest of this.
+    // SAFETY: `hctx` is live.
+    let run_is_queued = || unsafe { bindings::fairio_helper_run_is_queued(hctx) };
+    if elevator.complete(ticket, timer::now()) && !run_is_queued() {
         // SAFETY: `hctx` is live. This only queues work, so any context will do.
         unsafe { bindings::blk_mq_delay_run_hw_queue(hctx, 0) };
     }

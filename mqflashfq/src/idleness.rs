@@ -4,7 +4,8 @@
 //!
 //! Such a flow stays busy, and keeps its virtual time, until the idleness timeout. That alone does
 //! not help it if others fill the disk meanwhile. So a flow whose completions are usually answered
-//! within the timeout also has a place in the disk reserved for each answer.
+//! within the timeout also has a place in the disk reserved for each answer, up to its share of the
+//! depth. With more, a few flows that send in bursts would keep an empty disk from all the others.
 
 use sched_core::Nanos;
 
@@ -25,15 +26,16 @@ pub(crate) struct Idleness {
 }
 
 impl Idleness {
-    /// A request completed with none queued behind it. Returns whether a place was reserved.
+    /// A request completed with none queued behind it. Returns whether a place was reserved, of
+    /// the `places` that the flow may hold.
     #[inline]
-    pub(crate) fn complete(&mut self, may_reserve: bool, now: Nanos) -> bool {
+    pub(crate) fn complete(&mut self, places: u32, now: Nanos) -> bool {
         if self.unanswered == 0 {
             self.unanswered_since = now;
         }
         self.unanswered = self.unanswered.saturating_add(1);
         self.last_completion = now;
-        let reserves = may_reserve && self.promptness >= PROMPT;
+        let reserves = self.reserved < places && self.promptness >= PROMPT;
         self.reserved = self.reserved.saturating_add(reserves.into());
         reserves
     }

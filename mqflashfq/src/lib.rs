@@ -18,7 +18,8 @@
 //! | up to twice the depth | flows that are not ahead |
 //! | beyond | no one: a deeper queue in the disk only adds latency |
 //!
-//! A lone flow is never held, and runs no timer.
+//! A lone flow is never held, and runs no timer. While the disk stays well below the depth, requests
+//! pass without a round (see `policy::passing`).
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -35,9 +36,11 @@ mod depth;
 mod directions;
 mod idleness;
 mod lag;
+mod load;
 mod policy;
 mod rounds;
 mod settings;
+mod slack;
 mod throughput;
 
 pub use policy::MqFlashFq;

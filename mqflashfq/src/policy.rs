@@ -2,19 +2,23 @@
 
 //! The events: arrive, dispatch, complete, timer.
 
+mod passing;
+
 use core::ffi::CStr;
 
 use sched_core::{
     counter, tunable, Attribute, Cost, Crowding, Disk, Dispatch, FlowId, FlowSet, Host, Kind,
-    Nanos, Origin, Policy, Queues, Relaxed, Share, Ticket, VirtualTime,
+    Nanos, Origin, Policy, Queue, Queues, Relaxed, Share, Ticket, VirtualTime,
 };
 
 use crate::depth::{DepthSearch, Limits};
 use crate::directions::Directions;
 use crate::idleness::{Idleness, Timeout};
 use crate::lag::Lag;
+use crate::load::{Load, Unreported};
 use crate::rounds::{Rounds, Times};
 use crate::settings::{show_cpu_weights, store_cpu_weight, Settings};
+use crate::slack::Slack;
 use crate::throughput::Reading;
 
 /// A dispatch that loses this many races in a row leaves the work to the timer.
@@ -32,22 +36,15 @@ pub struct MqFlashFq {
     floor: Relaxed<u32>,
     ceiling: Relaxed<u32>,
     idle_timeout: Relaxed<Nanos>,
+    has_slack: Relaxed<bool>,
     timer_ticks: Relaxed<u64>,
     crowding: Crowding,
     load: Load,
     rounds: Rounds,
     /// Flows with nothing queued, which the timer watches for idleness.
     quiet: FlowSet,
-}
-
-/// What every request writes, on a cache line of its own.
-#[derive(Default)]
-#[repr(align(64))]
-struct Load {
-    in_flight: Relaxed<u64>,
-    reserved: Relaxed<u64>,
-    completed: Relaxed<u64>,
-    completed_cost: Relaxed<u64>,
+    /// Flows whose requests go past the rounds.
+    passing: FlowSet,
 }
 
 /// A flow's state behind its lock.
@@ -60,6 +57,17 @@ pub struct FlowState {
     directions: Directions,
     idleness: Idleness,
     lag: Lag,
+    unreported: Unreported,
+}
+
+impl FlowState {
+    #[inline]
+    fn send(&mut self, now: Nanos) {
+        if self.in_flight == 0 {
+            self.awaited_since = now;
+        }
+        self.in_flight = self.in_flight.saturating_add(1);
+    }
 }
 
 /// The state behind the disk's lock. Only the timer uses it.
@@ -67,6 +75,7 @@ pub struct FlowState {
 pub struct TimerState {
     search: DepthSearch,
     idle_timeout: Timeout,
+    slack: Slack,
 }
 
 /// Who may dispatch. See the table in the crate's documentation.
@@ -89,20 +98,14 @@ fn is_contended<H: Host<MqFlashFq>>(host: &H) -> bool {
 
 impl MqFlashFq {
     #[inline]
-    fn occupancy(&self) -> u64 {
-        let load = &self.load;
-        load.in_flight.get().wrapping_add(load.reserved.get())
-    }
-
-    #[inline]
     fn room<H: Host<Self>>(&self, host: &H) -> Room {
         if !is_contended(host) {
             Room::Anyone
         } else if self.load.in_flight.get() >= self.driver_depth {
             Room::NoOne
-        } else if self.occupancy() < self.floor.get().into() {
+        } else if self.load.occupancy() < self.floor.get().into() {
             Room::Anyone
-        } else if self.occupancy() < self.ceiling.get().into() {
+        } else if self.load.occupancy() < self.ceiling.get().into() {
             Room::NotAhead
         } else {
             Room::NoOne
@@ -110,8 +113,39 @@ impl MqFlashFq {
     }
 
     #[inline]
+    fn timer_period(&self) -> Nanos {
+        Nanos::from_micros(self.settings.timer_period_us.get())
+    }
+
+    #[inline]
     fn arm_timer<H: Host<Self>>(&self, host: &H, now: Nanos) {
-        host.wake_at(now.plus(Nanos::from_micros(self.settings.timer_period_us.get())));
+        host.wake_at(now.plus(self.timer_period()));
+    }
+
+    #[inline]
+    fn enqueue<Q: Queue>(
+        &self,
+        queues: &mut Queues<Q>,
+        state: &mut FlowState,
+        request: Q::Request,
+    ) {
+        queues.push(request);
+        if state.idleness.arrive() {
+            self.load.reserved.subtract(1);
+        }
+    }
+
+    /// The places that `flow` may keep in the disk while it has nothing queued.
+    #[inline]
+    fn places<H: Host<Self>>(&self, host: &H, flow: FlowId, now: Nanos) -> u32 {
+        let may_reserve = is_contended(host)
+            && !self.crowding.is_crowded(now)
+            && self.rounds.is_next(host.flow(flow).get());
+        if may_reserve {
+            host.flows().share(flow).of(self.floor.get()).max(1)
+        } else {
+            0
+        }
     }
 
     /// Frees the places that `flow` reserved in vain, and marks it idle if it is.
@@ -202,7 +236,9 @@ impl MqFlashFq {
         }
         let round = self.settings.round(host.flows());
         let system_time = match room {
-            Room::NotAhead => self.rounds.sample(now.0 ^ self.occupancy(), times(host)),
+            Room::NotAhead => self
+                .rounds
+                .sample(now.0 ^ self.load.occupancy(), times(host)),
             _ => None,
         };
         if self.rounds.is_ahead(system_time, round) {
@@ -227,10 +263,7 @@ impl MqFlashFq {
             let time = host.flow(flow);
             let dispatch = next.map(|(request, cost)| {
                 time.set(host.flows().advance(flow, time.get(), cost));
-                if state.in_flight == 0 {
-                    state.awaited_since = now;
-                }
-                state.in_flight = state.in_flight.saturating_add(1);
+                state.send(now);
                 state.last_cost = cost;
                 self.load.in_flight.add(1);
                 let ticket = Ticket { flow, cost };
@@ -251,6 +284,9 @@ impl MqFlashFq {
         let max_wait = Nanos::from_millis(self.settings.max_wait_ms.get());
         for flow in self.rounds.busy.iter() {
             host.lock_flow(flow, |queues, state| {
+                if self.passing.contains(flow) {
+                    return;
+                }
                 if state.in_flight > 0 && now.since(state.awaited_since) >= STALL {
                     let stalled = core::mem::take(&mut state.in_flight);
                     self.load.in_flight.subtract(stalled.into());
@@ -272,6 +308,13 @@ impl MqFlashFq {
         }
     }
 
+    fn update_slack<H: Host<Self>>(&self, host: &H, slack: &mut Slack) {
+        let holding = !self.rounds.waiting.is_empty() && !self.has_work(host);
+        let depth = self.driver_depth.min(self.floor.get().into());
+        let has_slack = slack.observe(holding, self.load.in_flight.get(), depth);
+        self.has_slack.set(has_slack);
+    }
+
     fn update_depth(&self, search: &mut DepthSearch, now: Nanos) {
         let (depth, limits) = match self.settings.fixed_depth.get() as u32 {
             0 => {
@@ -279,7 +322,7 @@ impl MqFlashFq {
                     now,
                     completed: self.load.completed.get(),
                     completed_cost: self.load.completed_cost.get(),
-                    occupancy: self.occupancy() as u32,
+                    occupancy: self.load.occupancy() as u32,
                     backlogged: !self.rounds.waiting.is_empty(),
                 };
                 search.observe(reading, self.settings.min_gain_percent.get());
@@ -346,11 +389,13 @@ impl Policy for MqFlashFq {
             depth: Relaxed::new(search.depth()),
             floor: Relaxed::new(search.limits().floor),
             ceiling: Relaxed::new(search.limits().ceiling),
+            has_slack: Relaxed::default(),
             timer_ticks: Relaxed::default(),
             crowding: Crowding::default(),
             load: Load::default(),
             rounds: Rounds::default(),
             quiet: FlowSet::default(),
+            passing: FlowSet::default(),
         }
     }
 
@@ -366,20 +411,49 @@ impl Policy for MqFlashFq {
     #[inline]
     fn arrive<H: Host<Self>>(&self, host: &H, flow: FlowId, request: H::Request, now: Nanos) {
         host.lock_flow(flow, |queues, state| {
+            if self.passing.contains(flow) {
+                self.stop_passing(host, flow, queues, state, now);
+            }
             if queues.is_empty() {
                 self.check_idleness(host, flow, queues, state, now);
                 let start = self.start_tag(host, flow, state, now);
                 host.flow(flow).set(start);
                 self.rounds.enter(flow, start);
             }
-            queues.push(request);
-            if state.idleness.arrive() {
-                self.load.reserved.subtract(1);
-            }
+            self.enqueue(queues, state, request);
         });
         if is_contended(host) {
             self.arm_timer(host, now);
         }
+    }
+
+    #[inline]
+    fn arrive_near<H: Host<Self>>(
+        &self,
+        host: &H,
+        near: &Relaxed<FlowId>,
+        flow: FlowId,
+        request: H::Request,
+        now: Nanos,
+    ) {
+        if self.may_pass(host) {
+            self.arrive_passing(host, flow, request, now);
+        } else {
+            self.arrive(host, flow, request, now);
+        }
+        if near.get() != flow {
+            let displaced = near.swap(flow);
+            if self.has_passing_request(host, displaced) {
+                host.lock_flow(displaced, |queues, state| {
+                    self.stop_passing(host, displaced, queues, state, now);
+                });
+            }
+        }
+    }
+
+    #[inline]
+    fn has_work_near<H: Host<Self>>(&self, host: &H, near: FlowId) -> bool {
+        self.has_passing_request(host, near) || self.has_work(host)
     }
 
     #[inline]
@@ -403,6 +477,11 @@ impl Policy for MqFlashFq {
         near: FlowId,
         now: Nanos,
     ) -> Option<Dispatch<H::Request>> {
+        if self.has_passing_request(host, near) {
+            if let Some(dispatch) = self.pass(host, near, now) {
+                return Some(dispatch);
+            }
+        }
         let dispatch = (0..ATTEMPTS)
             .map_while(|_| self.choose(host, near, now))
             .find_map(|flow| self.serve(host, flow, now));
@@ -415,14 +494,14 @@ impl Policy for MqFlashFq {
     #[inline]
     fn complete<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool {
         let Ticket { flow, cost } = ticket;
-        let contended = is_contended(host);
-        host.lock_flow(flow, |queues, state| {
+        let passed = host.lock_flow(flow, |queues, state| {
             state.awaited_since = now;
+            if self.passing.contains(flow) {
+                self.complete_passing(state, cost);
+                return true;
+            }
             if queues.is_empty() {
-                let may_reserve = contended
-                    && !self.crowding.is_crowded(now)
-                    && self.rounds.is_next(host.flow(flow).get());
-                if state.idleness.complete(may_reserve, now) {
+                if state.idleness.complete(self.places(host, flow, now), now) {
                     self.load.reserved.add(1);
                 }
                 self.quiet.insert(flow);
@@ -433,13 +512,15 @@ impl Policy for MqFlashFq {
                 state.in_flight = state.in_flight.saturating_sub(1);
                 self.load.in_flight.subtract(1);
             }
+            self.load.complete(cost);
+            false
         });
-        self.load.completed.add(1);
-        self.load.completed_cost.add(cost.0.into());
-        if !contended {
+        if !is_contended(host) {
             return false;
         }
-        self.rounds.nominate(flow, times(host));
+        if !passed {
+            self.rounds.nominate(flow, times(host));
+        }
         // Dispatching from a completion wakes a worker, which costs more than the request did. So
         // while the disk is busy and no flow is behind, leave it to the next arrival or the timer.
         !self.rounds.waiting.is_empty()
@@ -452,6 +533,7 @@ impl Policy for MqFlashFq {
 
     fn timer<H: Host<Self>>(&self, host: &H, now: Nanos) {
         self.timer_ticks.add(1);
+        self.collect_passing(host, now);
         if self.load.reserved.get() > self.load.in_flight.get() && host.is_out_of_tags() {
             self.crowding.note(now);
         }
@@ -467,12 +549,13 @@ impl Policy for MqFlashFq {
                 .update(set, self.load.completed.get(), now);
             self.idle_timeout.set(timeout);
             self.update_depth(&mut state.search, now);
+            self.update_slack(host, &mut state.slack);
             host.flows().rebalance(now)
         });
         if rebalanced {
             self.review(host, now);
         }
-        if is_contended(host) && !self.rounds.busy.is_empty() {
+        if !self.passing.is_empty() || (is_contended(host) && !self.rounds.busy.is_empty()) {
             self.arm_timer(host, now);
         }
     }

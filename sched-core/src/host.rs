@@ -2,7 +2,9 @@
 
 //! What a policy runs on.
 
-use crate::{Dispatch, FlowId, Flows, Nanos, Policy, Queue, Queues, Request, Ticket, MAX_FLOWS};
+use crate::{
+    Dispatch, FlowId, Flows, Nanos, Policy, Queue, Queues, Relaxed, Request, Ticket, MAX_FLOWS,
+};
 
 /// Storage, locks and a timer for one disk's policy.
 ///
@@ -53,6 +55,19 @@ pub trait Events<P: Policy>: Host<P> {
     fn arrive(&self, flow: FlowId, request: Self::Request, now: Nanos) {
         self.flows().count_arrival(flow, now);
         self.policy().arrive(self, flow, request, now);
+    }
+
+    /// The same, on the hardware queue that `near` belongs to. See [`Policy::arrive_near`].
+    #[inline]
+    fn arrive_near(
+        &self,
+        near: &Relaxed<FlowId>,
+        flow: FlowId,
+        request: Self::Request,
+        now: Nanos,
+    ) {
+        self.flows().count_arrival(flow, now);
+        self.policy().arrive_near(self, near, flow, request, now);
     }
 
     /// The driver can take a request.

@@ -4,7 +4,7 @@
 
 use core::ffi::CStr;
 
-use crate::{Attribute, Cost, FlowId, Host, Kind, Nanos};
+use crate::{Attribute, Cost, FlowId, Host, Kind, Nanos, Relaxed};
 
 /// What a policy is told about its disk.
 #[derive(Clone, Copy, Debug)]
@@ -98,8 +98,33 @@ pub trait Policy: Sized + Send + Sync + 'static {
     /// Queues `request` in `flow`.
     fn arrive<H: Host<Self>>(&self, host: &H, flow: FlowId, request: H::Request, now: Nanos);
 
-    /// `false` only if [`dispatch`](Self::dispatch) has nothing to give. It should take no lock.
+    /// [`arrive`](Self::arrive), for a host that keeps a `near` for each of its hardware queues.
+    ///
+    /// This sets `near`, and the host then goes by [`has_work_near`](Self::has_work_near) and
+    /// dispatches with it. So the policy need not tell the other CPUs of the request. If no such
+    /// dispatch comes, its timer must make up for that.
+    #[inline]
+    fn arrive_near<H: Host<Self>>(
+        &self,
+        host: &H,
+        near: &Relaxed<FlowId>,
+        flow: FlowId,
+        request: H::Request,
+        now: Nanos,
+    ) {
+        self.arrive(host, flow, request, now);
+        near.set(flow);
+    }
+
+    /// `false` only if [`dispatch`](Self::dispatch) has nothing to give, but for what
+    /// [`arrive_near`](Self::arrive_near) kept to one hardware queue. It should take no lock.
     fn has_work<H: Host<Self>>(&self, host: &H) -> bool;
+
+    /// `false` only if [`dispatch`](Self::dispatch) has nothing to give with this `near`.
+    #[inline]
+    fn has_work_near<H: Host<Self>>(&self, host: &H, _near: FlowId) -> bool {
+        self.has_work(host)
+    }
 
     /// The next request for the disk. Where the choice is free, `near` is the flow whose memory is
     /// closest to the calling CPU.

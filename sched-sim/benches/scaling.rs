@@ -7,7 +7,9 @@ use std::sync::Mutex;
 use std::time::Instant;
 
 use mqflashfq::MqFlashFq;
-use sched_core::{Description, Disk, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Weight};
+use sched_core::{
+    Description, Disk, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Relaxed, Weight,
+};
 use sched_sim::{Job, Scheduler};
 
 const REQUESTS: u64 = 2_000_000;
@@ -32,13 +34,19 @@ fn scheduler<P: Policy>(flows: u64) -> (Scheduler<P, FlowId>, Vec<FlowId>) {
     (scheduler, flows)
 }
 
-fn submit<P: Policy>(scheduler: &Scheduler<P, FlowId>, flow: FlowId, arrived: Nanos) {
+fn submit<P: Policy>(
+    scheduler: &Scheduler<P, FlowId>,
+    near: &Relaxed<FlowId>,
+    flow: FlowId,
+    arrived: Nanos,
+) {
     let description = Description {
         kind: Kind::new(Operation::Read),
         bytes: 4_096,
         arrived,
     };
-    scheduler.submit(
+    scheduler.submit_near(
+        near,
         flow,
         0,
         Job {
@@ -51,23 +59,23 @@ fn submit<P: Policy>(scheduler: &Scheduler<P, FlowId>, flow: FlowId, arrived: Na
 /// Nanoseconds per request, with every flow backlogged all the time.
 fn backlogged<P: Policy>(flows: u64) -> f64 {
     let (scheduler, flows) = scheduler::<P>(flows);
+    let near = Relaxed::default();
     for &flow in flows.iter().cycle().take(flows.len() * 32) {
-        submit(&scheduler, flow, Nanos(0));
+        submit(&scheduler, &near, flow, Nanos(0));
     }
-    let (mut in_flight, mut near, mut done) = (VecDeque::new(), FlowId::ROOT, 0u64);
+    let (mut in_flight, mut done) = (VecDeque::new(), 0u64);
     let began = Instant::now();
     for now in (0..REQUESTS).map(|step| Nanos(step * INTERVAL)) {
         scheduler.run_timer(now);
         while in_flight.len() < 16 {
-            let Some(dispatch) = scheduler.dispatch(near, now) else {
+            let Some(dispatch) = scheduler.dispatch(near.get(), now) else {
                 break;
             };
             in_flight.push_back(dispatch);
         }
         if let Some(dispatch) = in_flight.pop_front() {
             scheduler.complete(dispatch.ticket, now);
-            near = dispatch.request.payload;
-            submit(&scheduler, near, now);
+            submit(&scheduler, &near, dispatch.request.payload, now);
             done += 1;
         }
     }
@@ -82,17 +90,17 @@ fn threaded(threads: u64, one_lock: bool) -> f64 {
     let guard = || one_lock.then(|| lock.lock());
     let began = Instant::now();
     let work = |flow: FlowId| {
-        let mut tickets = Vec::new();
+        let (near, mut tickets) = (Relaxed::default(), Vec::new());
         for _ in 0..REQUESTS / threads / 8 {
             let now = Nanos(began.elapsed().as_nanos() as u64);
             scheduler.run_timer(now);
             for _ in 0..8 {
                 let _guard = guard();
-                submit(&scheduler, flow, now);
+                submit(&scheduler, &near, flow, now);
             }
             tickets.extend(std::iter::from_fn(|| {
                 let _guard = guard();
-                Some(scheduler.dispatch(flow, now)?.ticket)
+                Some(scheduler.dispatch(near.get(), now)?.ticket)
             }));
             for ticket in tickets.drain(..) {
                 let _guard = guard();

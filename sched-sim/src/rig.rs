@@ -5,8 +5,8 @@
 use std::collections::BTreeMap;
 
 use sched_core::{
-    Description, Disk, Dispatch, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Ticket,
-    Weight,
+    Description, Disk, Dispatch, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Relaxed,
+    Ticket, Weight,
 };
 
 use crate::disk::Servers;
@@ -81,7 +81,7 @@ pub struct Rig<P: Policy> {
     events: BTreeMap<(Nanos, u64), Event>,
     posted: u64,
     now: Nanos,
-    near: FlowId,
+    near: Relaxed<FlowId>,
     in_flight: u32,
     outstanding: u64,
     /// The last round of dispatches stopped at a full disk, so the next completion resumes it.
@@ -103,7 +103,7 @@ impl<P: Policy> Rig<P> {
             events: BTreeMap::new(),
             posted: 0,
             now: Nanos::from_millis(1_000),
-            near: FlowId::ROOT,
+            near: Relaxed::default(),
             in_flight: 0,
             outstanding: 0,
             disk_was_full: false,
@@ -195,9 +195,9 @@ impl<P: Policy> Rig<P> {
                     description,
                     payload,
                 };
-                self.scheduler.submit(cgroup, tenant.cpu, job);
+                self.scheduler
+                    .submit_near(&self.near, cgroup, tenant.cpu, job);
                 self.outstanding += 1;
-                self.near = cgroup;
                 true
             }
             Event::Complete(job, ticket) => {
@@ -219,13 +219,13 @@ impl<P: Policy> Rig<P> {
 
     fn dispatch(&mut self) {
         self.disk_was_full = false;
-        while self.scheduler.policy().has_work(&self.scheduler) {
+        let near = self.near.get();
+        while self.scheduler.policy().has_work_near(&self.scheduler, near) {
             if self.in_flight >= self.servers.model.accepts {
                 self.disk_was_full = true;
                 return;
             }
-            let Some(Dispatch { request, ticket }) = self.scheduler.dispatch(self.near, self.now)
-            else {
+            let Some(Dispatch { request, ticket }) = self.scheduler.dispatch(near, self.now) else {
                 return;
             };
             let done = self

@@ -9,7 +9,7 @@ use std::sync::{Mutex, PoisonError};
 
 use sched_core::{
     Attribute, Description, Disk, Events, FlowId, Flows, Host, Nanos, Node, Origin, Policy, Queue,
-    Queues, Request, Tree, MAX_FLOWS,
+    Queues, Relaxed, Request, Tree, MAX_FLOWS,
 };
 
 const UNARMED: u64 = u64::MAX;
@@ -134,10 +134,20 @@ impl<P: Policy, T> Scheduler<P, T> {
 
     /// Queues `job` at its time of arrival. `cgroup` is from [`Flows::add`].
     pub fn submit(&self, cgroup: FlowId, cpu: u32, job: Job<T>) {
+        let arrived = job.description.arrived;
+        self.arrive(self.classify(cgroup, cpu, &job), job, arrived);
+    }
+
+    /// The same, as the kernel does it: the caller then dispatches with what `near` holds.
+    pub fn submit_near(&self, near: &Relaxed<FlowId>, cgroup: FlowId, cpu: u32, job: Job<T>) {
+        let arrived = job.description.arrived;
+        self.arrive_near(near, self.classify(cgroup, cpu, &job), job, arrived);
+    }
+
+    fn classify(&self, cgroup: FlowId, cpu: u32, job: &Job<T>) -> FlowId {
         let cpu = self.flows().cpu(cpu);
-        let Description { kind, arrived, .. } = job.description;
-        let flow = self.policy.classify(Origin { cgroup, cpu }, kind);
-        self.arrive(flow, job, arrived);
+        self.policy
+            .classify(Origin { cgroup, cpu }, job.description.kind)
     }
 
     /// When the timer is due, if it is armed.

@@ -7,7 +7,7 @@ use std::fmt::{self, Display};
 use std::str::FromStr;
 
 use sched_core::{
-    Description, Disk, Events, FlowId, Host, Kind, Operation, Policy, Ticket, Weight,
+    Description, Disk, Events, FlowId, Host, Kind, Operation, Policy, Relaxed, Ticket, Weight,
 };
 use sched_sim::{Job, Scheduler};
 
@@ -115,8 +115,7 @@ pub(super) trait Elevator {
 struct Hosted<P: Policy> {
     scheduler: Scheduler<P, usize>,
     cgroups: Vec<FlowId>,
-    /// The flow of the CPU that last submitted.
-    near: FlowId,
+    near: Relaxed<FlowId>,
     fua: bool,
     in_driver: u32,
 }
@@ -157,7 +156,7 @@ fn build<P: Policy>(settings: &[(String, String)], tenants: &Tenants) -> Result<
     Ok(Box::new(Hosted {
         scheduler,
         cgroups,
-        near: FlowId::ROOT,
+        near: Relaxed::default(),
         fua,
         in_driver: 0,
     }))
@@ -183,8 +182,8 @@ impl<P: Policy> Elevator for Hosted<P> {
             bytes: command.bytes,
             arrived: sched_core::Nanos(now.0),
         };
-        self.near = self.scheduler.flows().cpu(flow as u32);
-        self.scheduler.submit(
+        self.scheduler.submit_near(
+            &self.near,
             self.cgroups[flow],
             flow as u32,
             Job {
@@ -200,7 +199,7 @@ impl<P: Policy> Elevator for Hosted<P> {
         }
         let dispatch = self
             .scheduler
-            .dispatch(self.near, sched_core::Nanos(now.0))?;
+            .dispatch(self.near.get(), sched_core::Nanos(now.0))?;
         self.in_driver += 1;
         Some((dispatch.request.payload, dispatch.ticket))
     }
