@@ -10,6 +10,11 @@
 //! 2. Try twice as much. If that gains throughput, adopt it and start again.
 //! 3. Try less. While that loses nothing, adopt it and try less again.
 //!
+//! While every flow has its share, step 2 lets in only those that are not ahead, and so costs no one
+//! theirs. If a shallow flow keeps that trial from its depth, the choice is between that flow's share
+//! and more throughput. Twice the depth gains less than half of it loses, so half is tried: only if
+//! that loses much is step 2 repeated for anyone.
+//!
 //! A trial is compared with a window at the current depth on either side of it, so that a change in
 //! the load is not taken for its effect. Trials cost a little throughput or fairness, so rests grow
 //! while they find nothing.
@@ -24,6 +29,10 @@ const MAX_DEPTH: u32 = 1 << 16;
 const DISTURBED: u64 = 100;
 /// A fall in occupancy, per mille, that is more than chance.
 const RELIEVED: u64 = 250;
+/// A share is given up only if half the depth loses this many times the least gain, or else this
+/// much per mille. On flash, twice the depth would then gain twice the least.
+const STEEP_FACTOR: u64 = 4;
+const ALWAYS_STEEP: u64 = 500;
 const SHORTEST_REST: Nanos = Nanos::from_millis(125);
 const LONGEST_REST: Nanos = Nanos::from_millis(8_000);
 /// A smaller depth is tried at 1/2 to 1/16 below the current one.
@@ -56,10 +65,21 @@ impl Limits {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Aim {
+    /// For the flows that are not ahead.
+    FairlyDeeper,
+    /// For anyone.
     Deeper,
+    /// Half of the occupancy, to see how steeply the throughput still rises.
+    Slope,
     Shallower,
     /// Where the knee would be, going by a shallower trial that fell short.
     Knee,
+}
+
+impl Aim {
+    fn is_deeper(self) -> bool {
+        matches!(self, Self::FairlyDeeper | Self::Deeper)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -118,6 +138,11 @@ fn knee(depth: u32, gain: u64) -> u32 {
     depth.saturating_add(rounded.max(1)).min(MAX_DEPTH)
 }
 
+/// Flows that are not ahead go beyond the depth, so a trial starts from where they were.
+fn reached(depth: u32, window: Throughput) -> u32 {
+    depth.max(window.mean_occupancy / 100)
+}
+
 impl DepthSearch {
     pub(crate) fn depth(&self) -> u32 {
         self.depth
@@ -126,6 +151,10 @@ impl DepthSearch {
     pub(crate) fn limits(&self) -> Limits {
         match self.phase {
             Phase::Rest { .. } | Phase::Rechecking(..) => Limits::around(self.depth),
+            Phase::Trying(trial) if trial.aim == Aim::FairlyDeeper => Limits {
+                floor: self.depth,
+                ..Limits::at(trial.depth)
+            },
             Phase::Trying(trial) => Limits::at(trial.depth),
         }
     }
@@ -141,9 +170,11 @@ impl DepthSearch {
         let next = match self.phase {
             Phase::Rest { since } if !self.has_rested(reading.now.since(since), measured) => return,
             Phase::Rest { .. } => self.first_trial(measured),
+            Phase::Trying(trial) if trial.aim == Aim::Slope => {
+                self.judge_slope(trial.before, measured, min_gain)
+            }
             Phase::Trying(trial)
-                if trial.aim != Aim::Deeper
-                    && excess(self.full_rate, measured.rate) <= tolerance =>
+                if !trial.aim.is_deeper() && excess(self.full_rate, measured.rate) <= tolerance =>
             {
                 self.lost_nothing(trial, measured)
             }
@@ -151,7 +182,7 @@ impl DepthSearch {
                 self.phase = Phase::Rechecking(trial, measured);
                 return;
             }
-            Phase::Rechecking(trial, during) if trial.aim == Aim::Deeper => {
+            Phase::Rechecking(trial, during) if trial.aim.is_deeper() => {
                 self.judge_deeper(trial, during, measured, min_gain)
             }
             Phase::Rechecking(trial, during) => {
@@ -173,12 +204,16 @@ impl DepthSearch {
             self.full_rate = before.rate;
             return self.shallower(before);
         }
-        // Flows that are not ahead go beyond the depth, and the trial must go beyond them.
-        let depth = self
-            .depth
-            .max(before.mean_occupancy / 100)
-            .saturating_mul(2);
-        let aim = Aim::Deeper;
+        let aim = if before.share_lost {
+            Aim::Deeper
+        } else {
+            Aim::FairlyDeeper
+        };
+        self.deeper(aim, before)
+    }
+
+    fn deeper(&self, aim: Aim, before: Throughput) -> Option<Trial> {
+        let depth = reached(self.depth, before).saturating_mul(2);
         Some(Trial { aim, depth, before })
     }
 
@@ -194,18 +229,49 @@ impl DepthSearch {
         let min_gain = min_gain.saturating_add(during.chance);
         let gain = excess(during.capacity, before.capacity.max(after.capacity));
         let noise = spread(before.capacity, after.capacity);
-        if gain >= min_gain.saturating_add(noise) {
-            self.depth = knee(trial.depth / 2, gain);
+        let was_stopped = trial.aim == Aim::FairlyDeeper && during.paced;
+        let mut depth = knee(trial.depth / 2, gain);
+        if was_stopped {
+            // Anyone may fill the depth, so it stays clear of what the shallow flow keeps up with.
+            depth = depth.min(during.mean_occupancy.saturating_mul(3) / 400);
+        }
+        let may_deepen = !was_stopped || depth > self.depth;
+        if may_deepen && gain >= min_gain.saturating_add(noise) {
+            self.depth = depth;
             self.rest = Nanos(0);
             return None;
         }
         let usual = before.rate.midpoint(after.rate);
         self.full_rate = usual.max(usual.midpoint(during.rate));
-        if gain >= min_gain {
+        if may_deepen && gain >= min_gain {
             self.rest = Nanos(0);
             return None;
         }
-        self.shallower(after)
+        if !was_stopped {
+            return self.shallower(after);
+        }
+        match reached(self.depth, after) / 2 {
+            0 => self.deeper(Aim::Deeper, after),
+            depth => Some(Trial {
+                aim: Aim::Slope,
+                depth,
+                before: after,
+            }),
+        }
+    }
+
+    fn judge_slope(
+        &mut self,
+        before: Throughput,
+        during: Throughput,
+        min_gain: u64,
+    ) -> Option<Trial> {
+        let steep = min_gain.saturating_mul(STEEP_FACTOR).min(ALWAYS_STEEP);
+        if excess(before.rate, during.rate) >= steep.saturating_add(during.chance) {
+            self.deeper(Aim::Deeper, before)
+        } else {
+            self.shallower(before)
+        }
     }
 
     fn shallower(&mut self, before: Throughput) -> Option<Trial> {

@@ -19,7 +19,7 @@ use crate::load::{Load, Unreported};
 use crate::rounds::{Rounds, Times};
 use crate::settings::{show_cpu_weights, store_cpu_weight, Settings};
 use crate::slack::Slack;
-use crate::throughput::Reading;
+use crate::throughput::{Laggard, Reading};
 
 /// A dispatch that loses this many races in a row leaves the work to the timer.
 const ATTEMPTS: usize = 8;
@@ -315,7 +315,22 @@ impl MqFlashFq {
         self.has_slack.set(has_slack);
     }
 
-    fn update_depth(&self, search: &mut DepthSearch, now: Nanos) {
+    fn laggard<H: Host<Self>>(&self, host: &H) -> Laggard {
+        let (pace, round) = (
+            self.rounds.pace(times(host)),
+            self.settings.round(host.flows()),
+        );
+        let far = (self.settings.max_lag.get() / 2).saturating_add(round.0.into());
+        if self.rounds.is_ahead(pace, Cost::saturating(far)) {
+            Laggard::Overtaken
+        } else if self.rounds.is_ahead(pace, round) {
+            Laggard::SetsThePace
+        } else {
+            Laggard::KeepsUp
+        }
+    }
+
+    fn update_depth<H: Host<Self>>(&self, host: &H, search: &mut DepthSearch, now: Nanos) {
         let (depth, limits) = match self.settings.fixed_depth.get() as u32 {
             0 => {
                 let reading = Reading {
@@ -324,6 +339,7 @@ impl MqFlashFq {
                     completed_cost: self.load.completed_cost.get(),
                     occupancy: self.load.occupancy() as u32,
                     backlogged: !self.rounds.waiting.is_empty(),
+                    laggard: self.laggard(host),
                 };
                 search.observe(reading, self.settings.min_gain_percent.get());
                 (search.depth(), search.limits())
@@ -548,7 +564,7 @@ impl Policy for MqFlashFq {
                 .idle_timeout
                 .update(set, self.load.completed.get(), now);
             self.idle_timeout.set(timeout);
-            self.update_depth(&mut state.search, now);
+            self.update_depth(host, &mut state.search, now);
             self.update_slack(host, &mut state.slack);
             host.flows().rebalance(now)
         });

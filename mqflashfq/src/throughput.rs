@@ -26,6 +26,17 @@ const SETTLING_DEPTHS: u64 = 2;
 /// The timer was off if readings are further apart.
 const LONGEST_GAP: Nanos = Nanos::from_millis(250);
 
+/// How the busy flow that is furthest behind stands to those that wait.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Laggard {
+    #[default]
+    KeepsUp,
+    /// They are ahead of it, so they go no further than the depth.
+    SetsThePace,
+    /// They have left it far behind: it is losing its share.
+    Overtaken,
+}
+
 /// The disk at one tick of the timer.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Reading {
@@ -37,6 +48,7 @@ pub(crate) struct Reading {
     pub(crate) occupancy: u32,
     /// The scheduler holds a request.
     pub(crate) backlogged: bool,
+    pub(crate) laggard: Laggard,
 }
 
 /// The outcome of a window. Rates are in cost per 1,024 µs.
@@ -49,6 +61,10 @@ pub(crate) struct Throughput {
     /// What one pause more or less would change the rates by, per mille.
     pub(crate) chance: u64,
     pub(crate) backlogged_percent: u64,
+    /// For most of the window, flows were ahead of the laggard.
+    pub(crate) paced: bool,
+    /// For nearly all of it, the laggard was overtaken.
+    pub(crate) share_lost: bool,
     /// In hundredths.
     pub(crate) mean_occupancy: u32,
     pub(crate) peak_occupancy: u32,
@@ -132,6 +148,8 @@ pub(crate) struct Window {
     backlogged: Tally,
     occupancy_sum: u64,
     readings: u64,
+    paced_readings: u64,
+    overtaken_readings: u64,
     peak_occupancy: u32,
 }
 
@@ -189,6 +207,12 @@ impl Window {
         };
         self.occupancy_sum = self.occupancy_sum.saturating_add(reading.occupancy.into());
         self.readings = self.readings.saturating_add(1);
+        let count = |sum: u64, counts: bool| sum.saturating_add(counts.into());
+        self.paced_readings = count(self.paced_readings, reading.laggard != Laggard::KeepsUp);
+        self.overtaken_readings = count(
+            self.overtaken_readings,
+            reading.laggard == Laggard::Overtaken,
+        );
         let cost = reading.completed_cost.wrapping_sub(previous.completed_cost);
         self.all.add(weight.as_micros(), cost, step.as_micros());
         if previous.backlogged {
@@ -214,6 +238,8 @@ impl Window {
             },
             chance: self.pauses.per_mille_of(half),
             backlogged_percent,
+            paced: self.paced_readings > self.readings / 2,
+            share_lost: self.overtaken_readings > self.readings.saturating_mul(9) / 10,
             mean_occupancy: self
                 .occupancy_sum
                 .saturating_mul(100)

@@ -115,6 +115,23 @@ fn min_gain_trades_throughput_for_shares() {
     assert!(strict_share >= 81, "{strict_share}%");
 }
 
+/// The shallow flow can fill its half of 160 requests. Twice as many would gain 4%.
+#[test]
+fn the_last_few_percent_cost_no_flow_its_share() {
+    for seed in 1..=3 {
+        let mut rig = Rig::<MqFlashFq>::new(DiskModel::FLASH, seed);
+        rig.start(rig.cgroup(FlowId::ROOT, 100), Tenant::reader(1_024));
+        rig.start(rig.cgroup(FlowId::ROOT, 100), Tenant::reader(80));
+        rig.run(seconds(1));
+        for _ in 0..20 {
+            let served = rig.run(Nanos::from_millis(200));
+            let share = served[1].requests as f64 / total(&served) as f64;
+            assert!((share - 0.5).abs() < 0.005, "{share} at {}", depth(&rig));
+            assert!(total(&served) > 26_000, "{served:?}");
+        }
+    }
+}
+
 #[test]
 fn what_a_flow_cannot_use_stays_with_its_parent() {
     let mut rig = Rig::<MqFlashFq>::new(DiskModel::PARALLEL, 1);
