@@ -15,6 +15,9 @@
 //! and more throughput. Twice the depth gains less than half of it loses, so half is tried: only if
 //! that loses much is step 2 repeated for anyone.
 //!
+//! Where the CPUs are the limit, holding requests only wastes them, and a window says little since
+//! tasks pile up behind it. There the depth doubles until it takes a whole burst.
+//!
 //! A trial is compared with a window at the current depth on either side of it, so that a change in
 //! the load is not taken for its effect. Trials cost a little throughput or fairness, so rests grow
 //! while they find nothing.
@@ -170,6 +173,11 @@ impl DepthSearch {
         let next = match self.phase {
             Phase::Rest { since } if !self.has_rested(reading.now.since(since), measured) => return,
             Phase::Rest { .. } => self.first_trial(measured),
+            Phase::Trying(trial) if trial.aim == Aim::Deeper && measured.outran_the_cpus => {
+                self.depth = trial.depth.min(MAX_DEPTH);
+                self.rest = Nanos(0);
+                None
+            }
             Phase::Trying(trial) if trial.aim == Aim::Slope => {
                 self.judge_slope(trial.before, measured, min_gain)
             }
@@ -198,6 +206,11 @@ impl DepthSearch {
     }
 
     fn first_trial(&mut self, before: Throughput) -> Option<Trial> {
+        // The timer seldom sees the very top of a burst.
+        let nearly_full = before.peak_occupancy > self.depth / 2;
+        if before.outran_the_cpus && before.backlogged_percent > 0 && nearly_full {
+            return self.deeper(Aim::Deeper, before);
+        }
         // If hardly anything was held, more room cannot help. The very first trial goes downwards
         // too, because such a window is shorter, which matters on a slow disk.
         if before.backlogged_percent < 10 || self.full_rate == 0 {
@@ -275,6 +288,9 @@ impl DepthSearch {
     }
 
     fn shallower(&mut self, before: Throughput) -> Option<Trial> {
+        if before.outran_the_cpus {
+            return self.rest_longer();
+        }
         let reached = self.depth.min(before.peak_occupancy);
         let aim = Aim::Shallower;
         match reached.saturating_sub((reached >> self.step).max(1)) {

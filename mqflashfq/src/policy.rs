@@ -308,11 +308,18 @@ impl MqFlashFq {
         }
     }
 
-    fn update_slack<H: Host<Self>>(&self, host: &H, slack: &mut Slack) {
-        let holding = !self.rounds.waiting.is_empty() && !self.has_work(host);
-        let depth = self.driver_depth.min(self.floor.get().into());
-        let has_slack = slack.observe(holding, self.load.in_flight.get(), depth);
-        self.has_slack.set(has_slack);
+    fn reading<H: Host<Self>>(&self, host: &H, now: Nanos) -> Reading {
+        let backlogged = !self.rounds.waiting.is_empty();
+        Reading {
+            now,
+            completed: self.load.completed.get(),
+            completed_cost: self.load.completed_cost.get(),
+            occupancy: self.load.occupancy() as u32,
+            in_flight: self.load.in_flight.get() as u32,
+            backlogged,
+            holding: backlogged && !self.has_work(host),
+            laggard: self.laggard(host),
+        }
     }
 
     fn laggard<H: Host<Self>>(&self, host: &H) -> Laggard {
@@ -330,17 +337,9 @@ impl MqFlashFq {
         }
     }
 
-    fn update_depth<H: Host<Self>>(&self, host: &H, search: &mut DepthSearch, now: Nanos) {
+    fn update_depth(&self, search: &mut DepthSearch, reading: Reading) {
         let (depth, limits) = match self.settings.fixed_depth.get() as u32 {
             0 => {
-                let reading = Reading {
-                    now,
-                    completed: self.load.completed.get(),
-                    completed_cost: self.load.completed_cost.get(),
-                    occupancy: self.load.occupancy() as u32,
-                    backlogged: !self.rounds.waiting.is_empty(),
-                    laggard: self.laggard(host),
-                };
                 search.observe(reading, self.settings.min_gain_percent.get());
                 (search.depth(), search.limits())
             }
@@ -564,8 +563,10 @@ impl Policy for MqFlashFq {
                 .idle_timeout
                 .update(set, self.load.completed.get(), now);
             self.idle_timeout.set(timeout);
-            self.update_depth(host, &mut state.search, now);
-            self.update_slack(host, &mut state.slack);
+            let reading = self.reading(host, now);
+            self.update_depth(&mut state.search, reading);
+            let depth = self.driver_depth.min(self.floor.get().into());
+            self.has_slack.set(state.slack.observe(reading, depth));
             host.flows().rebalance(now)
         });
         if rebalanced {

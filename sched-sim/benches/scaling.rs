@@ -34,26 +34,16 @@ fn scheduler<P: Policy>(flows: u64) -> (Scheduler<P, FlowId>, Vec<FlowId>) {
     (scheduler, flows)
 }
 
-fn submit<P: Policy>(
-    scheduler: &Scheduler<P, FlowId>,
-    near: &Relaxed<FlowId>,
-    flow: FlowId,
-    arrived: Nanos,
-) {
+fn job(flow: FlowId, arrived: Nanos) -> Job<FlowId> {
     let description = Description {
         kind: Kind::new(Operation::Read),
         bytes: 4_096,
         arrived,
     };
-    scheduler.submit_near(
-        near,
-        flow,
-        0,
-        Job {
-            description,
-            payload: flow,
-        },
-    );
+    Job {
+        description,
+        payload: flow,
+    }
 }
 
 /// Nanoseconds per request, with every flow backlogged all the time.
@@ -61,7 +51,7 @@ fn backlogged<P: Policy>(flows: u64) -> f64 {
     let (scheduler, flows) = scheduler::<P>(flows);
     let near = Relaxed::default();
     for &flow in flows.iter().cycle().take(flows.len() * 32) {
-        submit(&scheduler, &near, flow, Nanos(0));
+        scheduler.submit_near(&near, flow, 0, job(flow, Nanos(0)));
     }
     let (mut in_flight, mut done) = (VecDeque::new(), 0u64);
     let began = Instant::now();
@@ -75,7 +65,8 @@ fn backlogged<P: Policy>(flows: u64) -> f64 {
         }
         if let Some(dispatch) = in_flight.pop_front() {
             scheduler.complete(dispatch.ticket, now);
-            submit(&scheduler, &near, dispatch.request.payload, now);
+            let flow = dispatch.request.payload;
+            scheduler.submit_near(&near, flow, 0, job(flow, now));
             done += 1;
         }
     }
@@ -84,19 +75,33 @@ fn backlogged<P: Policy>(flows: u64) -> f64 {
 
 /// Millions of requests a second, with a flow per thread and a disk that is never the limit.
 /// With `one_lock` every event takes the same lock, as in FlashFQ.
-fn threaded(threads: u64, one_lock: bool) -> f64 {
-    let (scheduler, flows) = scheduler::<MqFlashFq>(threads);
+///
+/// A flow that is all but idle is there too, so that one thread takes the same path as several. With `in_rounds`
+/// every request goes through the rounds, as it does on a disk that is full.
+fn threaded(threads: u64, one_lock: bool, in_rounds: bool) -> f64 {
+    let (scheduler, flows) = scheduler::<MqFlashFq>(threads + 1);
+    let Some((&idle, flows)) = flows.split_last() else {
+        return 0.0;
+    };
     let lock = Mutex::new(());
     let guard = || one_lock.then(|| lock.lock());
     let began = Instant::now();
     let work = |flow: FlowId| {
         let (near, mut tickets) = (Relaxed::default(), Vec::new());
-        for _ in 0..REQUESTS / threads / 8 {
+        for batch in 0..REQUESTS / threads / 8 {
             let now = Nanos(began.elapsed().as_nanos() as u64);
             scheduler.run_timer(now);
+            if flow == flows[0] && batch % 10_000 == 0 {
+                scheduler.submit(idle, 0, job(idle, now));
+            }
             for _ in 0..8 {
                 let _guard = guard();
-                submit(&scheduler, &near, flow, now);
+                if in_rounds {
+                    scheduler.submit(flow, 0, job(flow, now));
+                    near.set(flow);
+                } else {
+                    scheduler.submit_near(&near, flow, 0, job(flow, now));
+                }
             }
             tickets.extend(std::iter::from_fn(|| {
                 let _guard = guard();
@@ -109,7 +114,7 @@ fn threaded(threads: u64, one_lock: bool) -> f64 {
         }
     };
     std::thread::scope(|scope| {
-        for &flow in &flows {
+        for &flow in flows {
             scope.spawn(move || work(flow));
         }
     });
@@ -140,13 +145,18 @@ fn main() {
     report_flows::<acfq::Acfq>();
     report_flows::<tabs_sched::Tabs>();
 
-    println!("\nmqflashfq, million requests/s\nthreads  as it is  behind one lock");
+    println!("\nmqflashfq, million requests/s\nthreads  with slack  behind one lock  in rounds  behind one lock");
     let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64);
     for threads in (0..7)
         .map(|power| 1 << power)
         .take_while(|&threads| threads <= cores)
     {
-        let [free, locked] = [false, true].map(|one_lock| median(|| threaded(threads, one_lock)));
-        println!("{threads:7} {free:9.2} {locked:16.2}");
+        let pair = |in_rounds: bool| {
+            [false, true].map(|one_lock| median(|| threaded(threads, one_lock, in_rounds)))
+        };
+        let [[passing, passing_locked], [rounds, rounds_locked]] = [false, true].map(pair);
+        println!(
+            "{threads:7} {passing:11.2} {passing_locked:16.2} {rounds:10.2} {rounds_locked:16.2}"
+        );
     }
 }

@@ -105,10 +105,11 @@ own_parts() {
         use "$DISK" "$name"
         sleep 0.5
         read -ra before < <(progress)
-        sleep 1
+        # Now and then tasks that were preempted hold all the tags. This spans several such times.
+        sleep 3
         read -ra after < <(progress)
         total=$(((after[0] - before[0]) / (after[1] - before[1])))
-        RATE[$name,$1]=$((after[1] - before[1]))
+        RATE[$name,$1]=$(((after[1] - before[1]) / 3))
         COST[$name,$1]=$((total - ${none:=$total}))
         note "$name with $1 cgroups: $total, of which ${COST[$name,$1]} its own; ${RATE[$name,$1]} requests a second"
     done

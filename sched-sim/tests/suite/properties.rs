@@ -7,7 +7,8 @@ use proptest::prelude::*;
 use proptest::sample::{select, Index};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use sched_core::{
-    Description, Disk, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Ticket, Weight,
+    Description, Disk, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Relaxed, Ticket,
+    Weight,
 };
 use sched_sim::{DiskModel, Job, Rig, Scheduler, SettingError, Tenant};
 
@@ -111,15 +112,17 @@ struct Player<P: Policy> {
     scheduler: Scheduler<P, u32>,
     now: Nanos,
     cgroups: Vec<FlowId>,
+    /// The CPUs share two hardware queues. The last CPU goes without.
+    near: [Relaxed<FlowId>; 2],
     in_flight: Vec<Ticket>,
     submitted: u32,
     dispatched: Vec<u32>,
 }
 
 impl<P: Policy> Player<P> {
-    fn dispatch(&mut self) {
-        while self.scheduler.policy().has_work(&self.scheduler) {
-            let Some(dispatch) = self.scheduler.dispatch(FlowId::ROOT, self.now) else {
+    fn dispatch(&mut self, near: FlowId) {
+        while self.scheduler.policy().has_work_near(&self.scheduler, near) {
+            let Some(dispatch) = self.scheduler.dispatch(near, self.now) else {
                 return;
             };
             self.dispatched.push(dispatch.request.payload);
@@ -132,14 +135,14 @@ impl<P: Policy> Player<P> {
             .scheduler
             .complete(self.in_flight.swap_remove(index), self.now)
         {
-            self.dispatch();
+            self.dispatch(FlowId::ROOT);
         }
     }
 
     fn wait_until(&mut self, time: Nanos) {
         self.now = self.now.max(time);
         if self.scheduler.run_timer(self.now) {
-            self.dispatch();
+            self.dispatch(FlowId::ROOT);
         }
     }
 
@@ -158,18 +161,19 @@ impl<P: Policy> Player<P> {
                     bytes,
                     arrived: self.now,
                 };
+                let (cgroup, near) = (*cgroup.get(&self.cgroups), &self.near[cpu as usize % 2]);
                 for payload in self.submitted..self.submitted + count {
-                    self.scheduler.submit(
-                        *cgroup.get(&self.cgroups),
-                        cpu,
-                        Job {
-                            description,
-                            payload,
-                        },
-                    );
+                    let job = Job {
+                        description,
+                        payload,
+                    };
+                    match cpu {
+                        5 => self.scheduler.submit(cgroup, cpu, job),
+                        _ => self.scheduler.submit_near(near, cgroup, cpu, job),
+                    }
                 }
                 self.submitted += count;
-                self.dispatch();
+                self.dispatch(near.get());
             }
             Event::Complete(_) if self.in_flight.is_empty() => {}
             Event::Complete(index) => self.complete(index.index(self.in_flight.len())),
@@ -194,32 +198,45 @@ impl<P: Policy> Player<P> {
 }
 
 pub(crate) fn any_events_lose_and_repeat_nothing<P: Policy>() {
-    check(300, (1..40u32, vec(events(), 1..200)), |(depth, events)| {
-        let mut player = Player::<P> {
-            scheduler: Scheduler::new(Disk { depth, fua: true }, 4),
-            now: Nanos::from_millis(1_000),
-            cgroups: vec![FlowId::ROOT],
-            in_flight: Vec::new(),
-            submitted: 0,
-            dispatched: Vec::new(),
-        };
-        // TABS would stay in IDLE with so few requests. The others have no such setting.
-        player.scheduler.set("threshold", "20").ok();
-        events.into_iter().for_each(|event| player.play(event));
+    check(
+        300,
+        (prop_oneof![1..40u32, Just(1_024)], vec(events(), 1..200)),
+        |(depth, events)| {
+            let mut player = Player::<P> {
+                scheduler: Scheduler::new(Disk { depth, fua: true }, 4),
+                now: Nanos::from_millis(1_000),
+                cgroups: vec![FlowId::ROOT],
+                near: Default::default(),
+                in_flight: Vec::new(),
+                submitted: 0,
+                dispatched: Vec::new(),
+            };
+            // TABS would stay in IDLE with so few requests. The others have no such setting.
+            player.scheduler.set("threshold", "20").ok();
+            events.into_iter().for_each(|event| player.play(event));
 
-        let give_up = player.now.plus(Nanos::from_millis(120_000));
-        while player.dispatched.len() < player.submitted as usize {
-            if player.in_flight.is_empty() {
-                let deadline = player.scheduler.deadline().expect("a request is stranded");
-                assert!(deadline < give_up, "a request starves on an idle disk");
-                player.wait_until(deadline);
-            } else {
+            let give_up = player.now.plus(Nanos::from_millis(120_000));
+            while player.dispatched.len() < player.submitted as usize {
+                if player.in_flight.is_empty() {
+                    let deadline = player.scheduler.deadline().expect("a request is stranded");
+                    assert!(deadline < give_up, "a request starves on an idle disk");
+                    player.wait_until(deadline);
+                } else {
+                    player.complete(0);
+                }
+            }
+            // A count that has slipped would hold requests back only much later.
+            while !player.in_flight.is_empty() {
                 player.complete(0);
             }
-        }
-        player.dispatched.sort_unstable();
-        assert_eq!(player.dispatched, (0..player.submitted).collect::<Vec<_>>());
-    });
+            player.wait_until(give_up);
+            if let Ok(in_flight) = player.scheduler.get("in_flight") {
+                assert_eq!(in_flight, "0");
+            }
+            player.dispatched.sort_unstable();
+            assert_eq!(player.dispatched, (0..player.submitted).collect::<Vec<_>>());
+        },
+    );
 }
 
 pub(crate) fn no_tenant_starves_and_an_idle_disk_has_no_timer<P: Policy>() {

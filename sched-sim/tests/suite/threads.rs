@@ -4,20 +4,21 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
-use sched_core::{Description, Disk, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Weight};
+use sched_core::{
+    Description, Disk, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Relaxed, Weight,
+};
 use sched_sim::{Job, Scheduler};
 
 const THREADS: u32 = 6;
 const REQUESTS: u32 = 20_000;
 
 pub(crate) fn threads_lose_and_repeat_nothing<P: Policy>() {
-    let scheduler = Scheduler::<P, u32>::new(
-        Disk {
-            depth: 4,
-            fua: true,
-        },
-        THREADS,
-    );
+    race::<P>(4);
+    race::<P>(1_024);
+}
+
+fn race<P: Policy>(depth: u32) {
+    let scheduler = Scheduler::<P, u32>::new(Disk { depth, fua: true }, THREADS);
     let add = |weight| {
         scheduler
             .flows()
@@ -25,6 +26,7 @@ pub(crate) fn threads_lose_and_repeat_nothing<P: Policy>() {
             .unwrap()
     };
     let cgroups = [100, 200, 400, 10_000].map(add);
+    let hardware_queues = [0; 4].map(|_| Relaxed::default());
     let clock = AtomicU64::new(0);
     let now = || Nanos(clock.fetch_add(2_000, SeqCst));
     let drain = |near, seen: &mut Vec<u32>| {
@@ -34,7 +36,7 @@ pub(crate) fn threads_lose_and_repeat_nothing<P: Policy>() {
         }
     };
     let work = |cpu: u32| {
-        let mut seen = Vec::new();
+        let (near, mut seen) = (&hardware_queues[cpu as usize % 4], Vec::new());
         for payload in cpu * REQUESTS..(cpu + 1) * REQUESTS {
             let fua = payload % 3 == 0;
             let kind = Kind::new(if fua {
@@ -48,7 +50,8 @@ pub(crate) fn threads_lose_and_repeat_nothing<P: Policy>() {
                 arrived: now(),
             };
             let cgroup = cgroups[(payload / 5 + cpu) as usize % cgroups.len()];
-            scheduler.submit(
+            scheduler.submit_near(
+                near,
                 cgroup,
                 cpu,
                 Job {
@@ -57,7 +60,7 @@ pub(crate) fn threads_lose_and_repeat_nothing<P: Policy>() {
                 },
             );
             scheduler.run_timer(now());
-            drain(cgroup, &mut seen);
+            drain(near.get(), &mut seen);
         }
         seen
     };
