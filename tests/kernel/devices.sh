@@ -30,8 +30,6 @@ test_tags_shared_between_queues_and_disks() {
     under_each test_first resize_tags test_first
     stop_load
     wait
-    rmdir "$NULLB"/test_{first,second}
-    rmmod null_blk
 }
 
 # The driver stops its queue and hands requests back when it is over its bandwidth. It would stall

@@ -68,6 +68,8 @@ tidy_up() {
     for path in "$NULLB"/test_*; do
         [ ! -d "$path" ] || rmdir "$path"
     done
+    # Later disks would inherit this parameter.
+    ! grep -qsx Y /sys/module/null_blk/parameters/blocking || rmmod null_blk
     for path in /sys/block/*/queue/scheduler; do
         echo none >"$path"
     done
