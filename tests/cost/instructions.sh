@@ -98,20 +98,36 @@ gather_in_four_cgroups() {
     echo 0 >"$CGROUP/all/cgroup.freeze"
 }
 
-# own_parts CGROUPS: fills COST[NAME,CGROUPS] with what each scheduler adds to none.
+# spell SCHEDULER: prints what progress counted in two seconds under it.
+spell() {
+    local before after
+    use "$DISK" "$1"
+    sleep 0.5
+    read -ra before < <(progress)
+    sleep 2
+    read -ra after < <(progress)
+    echo $((after[0] - before[0])) $((after[1] - before[1]))
+}
+
+# own_parts CGROUPS: fills COST[NAME,CGROUPS] with what each scheduler adds to none. Now and then
+# tasks that were preempted hold all the tags, and none's own cost drifts. So they take turns.
 own_parts() {
-    local name before after total none
+    local name counts total none turn turns=4
+    local -A busy requests spells
+    for ((turn = 0; turn < turns; turn++)); do
+        for name in none kyber $SCHEDULERS; do
+            read -ra counts < <(spell "$name")
+            busy[$name]=$((${busy[$name]:-0} + counts[0]))
+            requests[$name]=$((${requests[$name]:-0} + counts[1]))
+            spells[$name]+=" $((counts[0] / counts[1]))"
+        done
+    done
     for name in none kyber $SCHEDULERS; do
-        use "$DISK" "$name"
-        sleep 0.5
-        read -ra before < <(progress)
-        # Now and then tasks that were preempted hold all the tags. This spans several such times.
-        sleep 3
-        read -ra after < <(progress)
-        total=$(((after[0] - before[0]) / (after[1] - before[1])))
-        RATE[$name,$1]=$(((after[1] - before[1]) / 3))
+        total=$((busy[$name] / requests[$name]))
+        RATE[$name,$1]=$((requests[$name] / (2 * turns)))
         COST[$name,$1]=$((total - ${none:=$total}))
-        note "$name with $1 cgroups: $total, of which ${COST[$name,$1]} its own; ${RATE[$name,$1]} requests a second"
+        note "$name with $1 cgroups: $total (${spells[$name]# }), of which ${COST[$name,$1]} its own;" \
+            "${RATE[$name,$1]} requests a second"
     done
 }
 
