@@ -162,6 +162,11 @@ pub(crate) struct Window {
 }
 
 impl Window {
+    /// The time of the last reading.
+    pub(crate) fn now(&self) -> Nanos {
+        self.previous.now
+    }
+
     /// Starts again, and returns what was measured so far.
     fn restart(&mut self, reading: Reading) -> Self {
         let next = Self {

@@ -2,6 +2,8 @@
 
 //! A disk with room for all that is asked of it.
 
+use std::collections::VecDeque;
+
 use mqflashfq::MqFlashFq;
 use sched_core::{
     Description, Disk, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Relaxed, Ticket,
@@ -157,9 +159,11 @@ fn a_request_that_passed_and_got_stuck_is_written_off() {
 #[test]
 fn where_the_cpu_is_the_limit_the_depth_grows_to_hold_nothing() {
     let mut queue = Queue::with_slack();
-    (0..1_000).for_each(|turn| queue.burst(turn % 4, 97));
+    // The sizes vary, or the timer would see the same part of every burst.
+    let burst = |queue: &mut Queue, turn: usize| queue.burst(turn % 4, 70 + turn % 29);
+    (0..1_000).for_each(|turn| burst(&mut queue, turn));
     let rounds = queue.count("rounds");
-    (0..5_000).for_each(|turn| queue.burst(turn % 4, 97));
+    (0..5_000).for_each(|turn| burst(&mut queue, turn));
     assert_eq!(queue.count("rounds"), rounds);
     assert!(queue.count("depth") <= 256, "{}", queue.count("depth"));
 }
@@ -198,4 +202,23 @@ fn shares_return_as_soon_as_the_disk_is_full() {
     let served = rig.run(Nanos::from_millis(200));
     let ratio = served[3].requests as f64 / served[2].requests as f64;
     assert!((ratio - 3.0).abs() < 0.1, "{served:?}");
+}
+
+#[test]
+fn a_depth_that_grew_for_bursts_falls_again_when_the_disk_is_full() {
+    let mut queue = Queue::with_slack();
+    (0..1_000).for_each(|turn| queue.burst(turn % 4, 70 + turn % 29));
+    assert!(queue.count("depth") > 100);
+    // The disk now takes 10 µs for each request, one at a time.
+    (0..4).for_each(|flow| queue.submit(flow, 200));
+    let mut in_flight = VecDeque::new();
+    for _ in 0..200_000 {
+        in_flight.extend(queue.dispatch());
+        queue.wait(10);
+        let ticket = in_flight.pop_front().unwrap();
+        queue.scheduler.complete(ticket, queue.now);
+        let flow = queue.flows.iter().position(|&flow| flow == ticket.flow);
+        queue.submit(flow.unwrap(), 1);
+    }
+    assert!(queue.count("depth") <= 16, "{}", queue.count("depth"));
 }
