@@ -199,7 +199,7 @@ impl<P: Policy> Player<P> {
 
 pub(crate) fn any_events_lose_and_repeat_nothing<P: Policy>() {
     check(
-        300,
+        600,
         (prop_oneof![1..40u32, Just(1_024)], vec(events(), 1..200)),
         |(depth, events)| {
             let mut player = Player::<P> {
