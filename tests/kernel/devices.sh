@@ -111,19 +111,26 @@ test_nvme_reset() {
     stop_load
 }
 
+# A disk's node appears before it takes a scheduler, but opens only after.
+opens() { true 2>/dev/null <"/dev/$1"; }
+
+# A read of a removed disk returns no bytes and no error, so fio also complains of its stale buffers.
 test_nvme_hot_removal() {
     local scheduler
     load_modules
     for scheduler in $SCHEDULERS; do
         use "$DISK" "$scheduler"
         start_load "$DISK"
+        head -c $((256 << 10)) /dev/urandom >kept
+        dd if=kept of="/dev/$DISK" bs=64k seek=512 oflag=direct conv=fsync
         echo 1 >"/sys/block/$DISK/device/device/remove"
         if wait "$LOAD"; then fail 'the load did not notice'; fi
         same 0 "$(<"/sys/module/$scheduler/refcnt")"
         # fio may have made a plain file in the node's place.
         rm -f "/dev/$DISK"
         echo 1 >/sys/bus/pci/rescan
-        eventually test -b "/dev/$DISK"
+        eventually opens "$DISK"
+        dd if="/dev/$DISK" bs=64k skip=512 count=4 iflag=direct | cmp kept -
     done
 }
 
