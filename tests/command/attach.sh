@@ -32,6 +32,23 @@ test_attach_restores_only_what_was_persisted() {
     same '' "$(fairio attach --restore "$NVME")"
 }
 
+# Disks that share tags, as a controller's namespaces do, are added and switched one at a time.
+test_attach_waits_while_a_sibling_disk_is_switched() {
+    make_disk first shared_tags=1
+    make_disk second shared_tags=1
+    until [ -e stop ]; do
+        write /sys/block/test_second/queue/scheduler mq-deadline || true
+        write /sys/block/test_second/queue/scheduler none || true
+        sleep 0.02
+    done &
+    trap 'touch stop; wait' EXIT
+    for _ in {1..5}; do
+        fairio attach test_first
+        same mqflashfq "$(scheduler_of test_first)"
+        fairio detach test_first
+    done
+}
+
 test_attach_changes_nothing_when_it_fails() {
     refuses 'It is not built for this kernel' fairio attach "$NVME" -s tabs
     # The last step fails, after both disks have been switched.

@@ -87,7 +87,9 @@ impl Disk {
     /// Switches scheduler, which loads its module, and reads the choice back.
     pub(crate) fn set_scheduler(&self, name: &str) -> Result<()> {
         let file = self.0.path("queue/scheduler");
-        if let Err(error) = sysfs::write(&file, name) {
+        // The kernel turns a switch away while it adds or switches any disk with the same tags,
+        // such as the controller's next namespace at boot.
+        if let Err(error) = sysfs::write_when_free(&file, name) {
             let choices = sysfs::read(&file)?.replace(['[', ']'], "");
             if choices.split(' ').any(|choice| choice == name) {
                 return Err(error);
