@@ -134,6 +134,12 @@ bool fairio_helper_arrival(struct list_head *list, u64 *now, unsigned int *cpu)
 	return unplugged;
 }
 
+/* Whether @hctx has lately had a driver tag, and room in the device, for each request. */
+bool fairio_helper_driver_keeps_up(struct blk_mq_hw_ctx *hctx)
+{
+	return list_empty(&hctx->dispatch) && !READ_ONCE(hctx->dispatch_busy);
+}
+
 /*
  * A thread of its own, such as dmcrypt_write, submits for all tenants in turn.
  * Work items do not count: writeback and loop devices have one for each cgroup.

@@ -15,12 +15,25 @@ use crate::bindings;
 use crate::cgroup::{FlowTable, Group};
 use crate::compat;
 use crate::gate::Gate;
+use crate::hardware_queue::HardwareQueue;
 use crate::lock::{new_irq_lock, IrqLock};
 use crate::overflow::Overflow;
 use crate::priority::Priority;
 use crate::request::{Request, Way};
 use crate::request_list::RequestList;
 use crate::timer::{self, Timer};
+
+/// Beyond this many, hardware queues share what we keep for them.
+const HARDWARE_QUEUES: usize = 1024;
+
+/// What became of a new request.
+pub(crate) enum Inserted {
+    Queued,
+    /// It need not wait.
+    Cleared(Request, Ticket),
+    /// It must not, and goes before all others.
+    Urgent(Request, Ticket, Way),
+}
 
 /// Flows are busy on different CPUs, so none shares a cache line with another.
 #[pin_data]
@@ -38,7 +51,7 @@ struct DiskState<P: Policy> {
     entries: [P::Entry; MAX_FLOWS],
 }
 
-/// What `elevator_data` points to. It is about 1 MiB, and nothing is allocated after it.
+/// What `elevator_data` points to. It is about 4 MiB, and nothing is allocated after it.
 ///
 /// # Invariants
 ///
@@ -52,6 +65,9 @@ pub(crate) struct Elevator<P: Policy> {
     queue: *mut bindings::request_queue,
     /// How many CPUs take their scheduler tags from one set.
     cpus_per_tag_set: NonZeroU32,
+    /// Unless this is set, a new bio has nothing to merge with, and no reason to be kept out. A race
+    /// may clear it too soon, and then the next request that is queued sets it again.
+    may_have_queues: Relaxed<bool>,
     policy: P,
     #[pin]
     pub(crate) overflow: Overflow,
@@ -61,6 +77,7 @@ pub(crate) struct Elevator<P: Policy> {
     disk: IrqLock<DiskState<P>>,
     #[pin]
     slots: [Slot<P>; MAX_FLOWS],
+    hardware_queues: [HardwareQueue; HARDWARE_QUEUES],
 }
 
 impl<P: Policy> Elevator<P> {
@@ -77,6 +94,7 @@ impl<P: Policy> Elevator<P> {
             table <- FlowTable::new(),
             queue,
             cpus_per_tag_set,
+            may_have_queues: Relaxed::default(),
             policy: P::new(disk),
             overflow <- Overflow::new(disk),
             // SAFETY: This is the timer that `timer_fired` expects, and `stop` cancels it.
@@ -96,6 +114,7 @@ impl<P: Policy> Elevator<P> {
                 ),
                 gate <- Gate::new(),
             })),
+            hardware_queues <- init_array_from_fn(|_| HardwareQueue::default()),
         })
     }
 
@@ -161,26 +180,70 @@ impl<P: Policy> Elevator<P> {
         }
     }
 
-    /// Queues `request`, which came from `cpu` by the hardware queue that `near` belongs to. If it
-    /// is to go at once, it comes back with a ticket.
+    /// Takes `request`, which came from `cpu` by the hardware queue that `near` belongs to. The
+    /// policy may clear it if the driver `has_room`.
     #[inline]
     pub(crate) fn insert(
         &self,
         near: &Relaxed<FlowId>,
         cpu: u32,
         mut request: Request,
+        has_room: bool,
         overflows: impl FnOnce(FlowId) -> bool,
-    ) -> Option<(Request, Ticket, Way)> {
-        let (origin, description) = (self.origin(request.group(), cpu), request.describe());
+    ) -> Inserted {
+        let (group, description) = (request.group(), request.describe());
+        let origin = self.origin(group, cpu);
         let (flow, priority) = self.classify(origin, description.kind, request.asked_priority());
-        if description.kind.shared || overflows(flow) {
+        if description.kind.shared || (self.flows().queued(flow) > 0 && overflows(flow)) {
             if let Some((ticket, way)) = self.let_pass(&request, cpu) {
-                return Some((request, ticket, way));
+                return Inserted::Urgent(request, ticket, way);
+            }
+        }
+        if has_room {
+            if let Some(ticket) = self.clear(flow, description) {
+                if let Some(group) = group {
+                    group.usage.charge(ticket.cost, Nanos(0));
+                }
+                self.note_if_drained(flow);
+                return Inserted::Cleared(request, ticket);
             }
         }
         request.set_priority(priority);
-        self.arrive_near(near, flow, request, description.arrived);
-        None
+        self.queue_up(near, flow, request, description.arrived);
+        Inserted::Queued
+    }
+
+    #[inline]
+    fn queue_up(&self, near: &Relaxed<FlowId>, flow: FlowId, request: Request, now: Nanos) {
+        if !self.may_have_queues() {
+            self.may_have_queues.set(true);
+        }
+        self.arrive_near(near, flow, request, now);
+    }
+
+    #[inline]
+    pub(crate) fn may_have_queues(&self) -> bool {
+        self.may_have_queues.get()
+    }
+
+    /// Only a lone flow can tell that without visiting the others.
+    #[inline]
+    fn note_if_drained(&self, flow: FlowId) {
+        let flows = self.flows();
+        let is_lone = || flows.active() == 1 && flows.trunk(flow) == flow;
+        if self.may_have_queues() && flows.queued(flow) == 0 && is_lone() {
+            self.may_have_queues.set(false);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn has_queued_work(&self, queue: &HardwareQueue) -> bool {
+        self.policy.has_work_near(self, queue.near.get())
+    }
+
+    #[expect(clippy::indexing_slicing, reason = "the index is taken modulo the length")]
+    pub(crate) fn hardware_queue(&self, index: u32) -> &HardwareQueue {
+        &self.hardware_queues[index as usize % HARDWARE_QUEUES]
     }
 
     /// A shared request passes if the policy says so. Any other is an overflow, and has to.
@@ -221,7 +284,7 @@ impl<P: Policy> Elevator<P> {
     }
 
     /// The next request for the driver, or null.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn next_request(&self, near: FlowId) -> *mut bindings::request {
         let now = timer::now();
         let Some(Dispatch { request, ticket }) = self.dispatch(near, now) else {
@@ -236,6 +299,7 @@ impl<P: Policy> Elevator<P> {
             self.flows()
                 .submitters_to_wake(ticket.flow, self.tags_for(ticket.flow))
         });
+        self.note_if_drained(ticket.flow);
         request.into_dispatched(ticket)
     }
 

@@ -26,6 +26,7 @@ mod compat;
 mod elevator;
 mod ffi;
 mod gate;
+mod hardware_queue;
 mod lifecycle;
 mod lock;
 mod operations;

@@ -5,16 +5,18 @@
 //! Each is to be called only by blk-mq, as the hook of its name, for an elevator of `P`.
 
 use core::mem::MaybeUninit;
+use core::ptr;
 
 use kernel::prelude::*;
 use kernel::sync::rcu;
-use sched_core::{Description, Events, FlowId, Host, Nanos, Policy, Relaxed};
+use sched_core::{Description, Events, Host, Nanos, Policy};
 
 use crate::admission::{self, admit, is_in_doubt, Admission, Applicant, SHALLOW_DEPTH};
 use crate::bindings::{self, blk_mq_hw_ctx, request_queue};
 use crate::cgroup::Group;
 use crate::compat;
-use crate::elevator::Elevator;
+use crate::elevator::{Elevator, Inserted};
+use crate::hardware_queue::{Cleared, HardwareQueue};
 use crate::lock::IrqLock;
 use crate::priority::Priority;
 use crate::request::{is_buffered_write, kind_of, put_ticket, take_ticket, Request, Way};
@@ -24,6 +26,7 @@ use crate::timer;
 /// Fills in a zeroed table.
 pub(crate) fn describe<P: Policy>(ops: &mut bindings::elevator_mq_ops) {
     compat::describe::<Elevator<P>>(ops);
+    ops.init_hctx = Some(init_hctx::<P>);
     ops.exit_hctx = Some(exit_hctx);
     ops.limit_depth = Some(limit_depth::<P>);
     ops.bio_merge = Some(bio_merge::<P>);
@@ -35,16 +38,15 @@ pub(crate) fn describe<P: Policy>(ops: &mut bindings::elevator_mq_ops) {
     ops.finish_request = Some(finish_request::<P>);
 }
 
-/// `sched_data` holds no pointer, but the flow that was last inserted on that hardware queue.
-///
 /// # Safety
 ///
-/// For `'a`, `hctx` must be live and have one of our elevators.
-#[inline]
-unsafe fn nearest_flow<'a>(hctx: *mut blk_mq_hw_ctx) -> &'a Relaxed<FlowId> {
-    // SAFETY: The field is the elevator's. `Relaxed` is a transparent 64-bit atomic, and so is laid
-    // out as a pointer is, and any bits are a valid `FlowId` to it.
-    unsafe { &*(&raw const (*hctx).sched_data).cast() }
+/// See the module's documentation.
+unsafe extern "C" fn init_hctx<P: Policy>(hctx: *mut blk_mq_hw_ctx, index: c_uint) -> c_int {
+    // SAFETY: This follows `init_sched`, and the queue is still frozen.
+    let own = unsafe { Elevator::<P>::of_queue((*hctx).queue) }.hardware_queue(index);
+    // SAFETY: The field is the elevator's.
+    unsafe { (*hctx).sched_data = ptr::from_ref(own).cast_mut().cast() };
+    0
 }
 
 /// Being there is enough: blk-mq then clears `sched_data`, for the next elevator.
@@ -144,6 +146,20 @@ unsafe extern "C" fn bio_merge<P: Policy>(
 ) -> bool {
     // SAFETY: A submission holds a usage reference.
     let elevator = unsafe { Elevator::<P>::of_queue(queue) };
+    // SAFETY: These are the arguments of this hook.
+    elevator.may_have_queues() && unsafe { merge_or_admit(elevator, bio, segments) }
+}
+
+/// # Safety
+///
+/// `bio` and `segments` must be those of a running `bio_merge`, for the queue of `elevator`.
+#[inline(never)]
+unsafe fn merge_or_admit<P: Policy>(
+    elevator: &Elevator<P>,
+    bio: *mut bindings::bio,
+    segments: c_uint,
+) -> bool {
+    let queue = elevator.queue();
     // SAFETY: It can be called in any context.
     let cpu = unsafe { bindings::fairio_helper_cpu() };
     // SAFETY: `bio` is the submitter's until it is merged.
@@ -158,27 +174,10 @@ unsafe extern "C" fn bio_merge<P: Policy>(
     if elevator.flows().queued(flow) == 0 {
         return false;
     }
-    // SAFETY: These are the arguments of this hook.
-    unsafe { merge_or_admit(elevator, flow, priority, bio, segments) }
-}
-
-/// # Safety
-///
-/// `bio` and `segments` must be those of a running `bio_merge`, for the queue of `elevator`.
-#[inline(never)]
-unsafe fn merge_or_admit<P: Policy>(
-    elevator: &Elevator<P>,
-    flow: FlowId,
-    priority: Priority,
-    bio: *mut bindings::bio,
-    segments: c_uint,
-) -> bool {
-    // SAFETY: `bio` is the submitter's until it is merged.
-    let flags = unsafe { (*bio).bi_opf };
     let merged = elevator.lock_flow(flow, |queues, _| {
         let requests = queues.of(kind_of(flags).direction());
         // SAFETY: These are the arguments of the hook, and the requests are of that queue.
-        unsafe { requests.merge(priority, elevator.queue(), bio, segments) }
+        unsafe { requests.merge(priority, queue, bio, segments) }
     });
     // The rest of a batch has its tags already. Sleep would free them, and some kernels have by now
     // chosen one for this bio.
@@ -289,13 +288,17 @@ unsafe extern "C" fn insert_requests<P: Policy>(
     // waits for this.
     let _rcu = rcu::read_lock();
     // SAFETY: The requests hold usage references, and the elevator's exit waits for RCU readers.
-    let (elevator, nearest) = unsafe { (Elevator::<P>::of_queue(queue), nearest_flow(hctx)) };
+    let (elevator, own) = unsafe { (Elevator::<P>::of_queue(queue), HardwareQueue::of(hctx)) };
     let (mut now, mut cpu) = (0, 0);
     // SAFETY: `list` is the list that this hook was given, which is never empty.
     let is_unplugged = unsafe { bindings::fairio_helper_arrival(list, &mut now, &mut cpu) };
-    let is_awaited = admission::submitter_is_awaited();
+    // What must wait for the driver waits in its flow, where it can be merged and overtaken.
+    // SAFETY: `hctx` is live.
+    let has_room = !own.has_cleared() && unsafe { bindings::fairio_helper_driver_keeps_up(hctx) };
     // SAFETY: The request that is being inserted holds a usage reference.
-    let overflows = |flow| is_awaited && unsafe { admission::is_swamped(elevator, flow, hctx) };
+    let is_swamped = |flow| unsafe { admission::is_swamped(elevator, flow, hctx) };
+    let overflows = |flow| admission::submitter_is_awaited() && is_swamped(flow);
+    let mut cleared = Cleared::EMPTY;
     let mut urgent = MaybeUninit::<bindings::list_head>::uninit();
     let urgent = urgent.as_mut_ptr();
     // SAFETY: `urgent` is on this stack.
@@ -306,12 +309,17 @@ unsafe extern "C" fn insert_requests<P: Policy>(
         if let Some(ticket) = flush {
             elevator.end_passed(ticket, Way::Bypassed, Nanos(now));
         }
-        if let Some((request, ticket, way)) = elevator.insert(nearest, cpu, request, overflows) {
-            // SAFETY: `urgent` is a valid list, and ours.
-            unsafe { request.into_bypassed(ticket, way, urgent) };
-            any_is_urgent = true;
+        match elevator.insert(&own.near, cpu, request, has_room, overflows) {
+            Inserted::Queued => {}
+            Inserted::Cleared(request, ticket) => cleared.push(request, ticket),
+            Inserted::Urgent(request, ticket, way) => {
+                // SAFETY: `urgent` is a valid list, and ours.
+                unsafe { request.into_bypassed(ticket, way, urgent) };
+                any_is_urgent = true;
+            }
         }
     }
+    own.add(cleared);
     if any_is_urgent {
         // SAFETY: `hctx` is live and `urgent` is ours. The caller runs the queue.
         unsafe { send_first(hctx, urgent) };
@@ -320,7 +328,7 @@ unsafe extern "C" fn insert_requests<P: Policy>(
     // Without a plug, blk-mq goes on to wake kblockd, which costs more than the whole request.
     if is_unplugged
         && hctx_flags & bindings::BLK_MQ_F_BLOCKING as c_ulong == 0
-        && (any_is_urgent || elevator.policy().has_work_near(elevator, nearest.get()))
+        && (any_is_urgent || own.has_cleared() || elevator.has_queued_work(own))
     {
         // SAFETY: With no plug and not at the head, the caller is `blk_mq_submit_bio`, at the point
         // where it calls the driver itself if there is no elevator. We hold no lock but RCU's, and
@@ -334,9 +342,9 @@ unsafe extern "C" fn insert_requests<P: Policy>(
 /// See the module's documentation.
 unsafe extern "C" fn has_work<P: Policy>(hctx: *mut blk_mq_hw_ctx) -> bool {
     // SAFETY: This is inside a run of `hctx`.
-    let (elevator, nearest) =
-        unsafe { (Elevator::<P>::of_queue((*hctx).queue), nearest_flow(hctx)) };
-    elevator.policy().has_work_near(elevator, nearest.get())
+    let own = unsafe { HardwareQueue::of(hctx) };
+    // SAFETY: As above.
+    own.has_cleared() || unsafe { Elevator::<P>::of_queue((*hctx).queue) }.has_queued_work(own)
 }
 
 /// # Safety
@@ -346,9 +354,12 @@ unsafe extern "C" fn dispatch_request<P: Policy>(
     hctx: *mut blk_mq_hw_ctx,
 ) -> *mut bindings::request {
     // SAFETY: This is inside a run of `hctx`.
-    let (elevator, nearest) =
-        unsafe { (Elevator::<P>::of_queue((*hctx).queue), nearest_flow(hctx)) };
-    elevator.next_request(nearest.get())
+    let own = unsafe { HardwareQueue::of(hctx) };
+    match own.take() {
+        Some(request) => request.as_ptr(),
+        // SAFETY: As above.
+        None => unsafe { Elevator::<P>::of_queue((*hctx).queue) }.next_request(own.near.get()),
+    }
 }
 
 /// Runs also from interrupts. blk-mq has read the clock for it anyway.

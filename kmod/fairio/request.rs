@@ -95,9 +95,18 @@ impl Request {
     /// `link` must be the `queuelist` of a request for which the type invariant holds.
     #[inline]
     pub(crate) unsafe fn from_link(link: *mut list_head) -> Self {
+        // SAFETY: `link` is in a live request, and so not null.
+        Self(unsafe { Self::owner_of(NonNull::new_unchecked(link)) })
+    }
+
+    /// # Safety
+    ///
+    /// `link` must be the `queuelist` of a live request.
+    #[inline]
+    pub(crate) unsafe fn owner_of(link: NonNull<list_head>) -> NonNull<bindings::request> {
         let offset = core::mem::offset_of!(bindings::request, __bindgen_anon_1);
-        // SAFETY: `link` is `offset` bytes into a request, whose address is not null.
-        Self(unsafe { NonNull::new_unchecked(link.byte_sub(offset).cast()) })
+        // SAFETY: `link` is `offset` bytes into a request.
+        unsafe { link.byte_sub(offset) }.cast()
     }
 
     #[inline]

@@ -171,6 +171,14 @@ impl Lane {
         self.start(kind, cost, now);
     }
 
+    /// A request goes to the disk as it arrives.
+    #[inline]
+    pub(crate) fn clear(&mut self, request: &Description, cost: Cost, now: Nanos) {
+        self.meter.demand.add(request.kind, request.charged_bytes());
+        self.last_cost = cost;
+        self.start(request.kind, cost, now);
+    }
+
     /// A request goes to the disk whatever the grant, and is charged to it.
     pub(crate) fn bypass(&mut self, request: &Description, cost: Cost, now: Nanos) {
         let demand = &mut self.meter.demand;

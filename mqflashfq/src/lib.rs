@@ -27,5 +27,6 @@ mod paper;
 mod policy;
 mod promise;
 mod settings;
+mod unwatched;
 
 pub use policy::MqFlashFq;

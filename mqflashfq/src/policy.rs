@@ -8,7 +8,7 @@
 use core::ffi::CStr;
 
 use sched_core::{
-    Attribute, Description, Disk, Dispatch, FlowId, Host, Kind, Nanos, Origin, Policy, Queue,
+    Attribute, Cost, Description, Disk, Dispatch, FlowId, Host, Kind, Nanos, Origin, Policy, Queue,
     Queues, Relaxed, Request, Ticket, VirtualTime,
 };
 
@@ -17,6 +17,7 @@ use crate::lane::Lane;
 use crate::paper::{self, Paper};
 use crate::promise::{Planner, Promise, Tenant};
 use crate::settings::Settings;
+use crate::unwatched::Unwatched;
 
 /// The mqFlashFQ policy for one disk.
 pub struct MqFlashFq {
@@ -32,6 +33,7 @@ pub struct Flow {
     pub(crate) time: Relaxed<VirtualTime>,
     /// Its lane has a request that may go.
     pub(crate) is_ready: Relaxed<bool>,
+    unwatched: Unwatched,
 }
 
 /// A flow's state behind its lock.
@@ -63,6 +65,21 @@ pub(crate) fn settings<H: Host<MqFlashFq>>(host: &H) -> &Settings {
 #[inline]
 pub(crate) fn is_contended<H: Host<MqFlashFq>>(host: &H) -> bool {
     host.flows().active() > 1
+}
+
+/// Calls `action` under the lock of `flow`, with its lane up to date.
+#[inline]
+fn lock_lane<H: Host<MqFlashFq>, R>(
+    host: &H,
+    flow: FlowId,
+    now: Nanos,
+    action: impl FnOnce(&mut Queues<H::Queue>, &mut FlowState) -> R,
+) -> R {
+    host.lock_flow(flow, |queues, state| {
+        state.lane.advance(now);
+        host.flow(flow).unwatched.end(&mut state.lane, now);
+        action(queues, state)
+    })
 }
 
 impl FlowState {
@@ -120,7 +137,7 @@ impl MqFlashFq {
     ) {
         let description = request.describe();
         let direction = description.kind.direction();
-        host.lock_flow(flow, |queues, state| {
+        lock_lane(host, flow, now, |queues, state| {
             if state.by_cost != self.settings.by_cost() {
                 self.change_sides(host, flow, state, now);
             }
@@ -129,13 +146,51 @@ impl MqFlashFq {
             } else {
                 self.promise.arrive(host, flow, state, now);
             }
-            state.lane.advance(now);
             state.lane.arrive(&description);
             queues.of(direction).push(request);
             if !state.by_cost {
                 queued(state);
             }
         });
+    }
+
+    /// Returns whether `request` goes at once.
+    #[inline(never)]
+    fn clear_by_grant<H: Host<Self>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        request: Description,
+        cost: Cost,
+    ) -> bool {
+        let now = request.arrived;
+        lock_lane(host, flow, now, |_, state| {
+            if state.by_cost || state.lane.queued > 0 {
+                return false;
+            }
+            self.promise.arrive(host, flow, state, now);
+            if !state.lane.may_send() {
+                return false;
+            }
+            state.lane.clear(&request, cost, now);
+            if !state.is_planned {
+                host.flow(flow).unwatched.begin(&mut state.lane);
+            }
+            true
+        })
+    }
+
+    #[inline(never)]
+    fn complete_in_lane<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool {
+        lock_lane(host, ticket.flow, now, |queues, state| {
+            state.lane.complete(ticket.cost, now);
+            if state.by_cost {
+                self.paper
+                    .complete(host, ticket, queues, &mut state.paper, now)
+            } else {
+                self.promise.refill(host, ticket.flow, state)
+            }
+        })
     }
 }
 
@@ -205,6 +260,22 @@ impl Policy for MqFlashFq {
     }
 
     #[inline]
+    fn clear<H: Host<Self>>(&self, host: &H, flow: FlowId, request: Description) -> Option<Ticket> {
+        if self.settings.by_cost() {
+            return None;
+        }
+        let (cost, now) = (self.settings.cost(&request), request.arrived);
+        let is_lone = !self.promise.must_plan(host, flow, now);
+        let is_cleared = (is_lone
+            && host
+                .flow(flow)
+                .unwatched
+                .send(request.kind.direction(), cost))
+            || self.clear_by_grant(host, flow, request, cost);
+        is_cleared.then_some(Ticket { flow, cost })
+    }
+
+    #[inline]
     fn has_work_near<H: Host<Self>>(&self, host: &H, near: FlowId) -> bool {
         host.flow(near).is_ready.get() || self.has_work(host)
     }
@@ -227,16 +298,8 @@ impl Policy for MqFlashFq {
 
     #[inline]
     fn complete<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool {
-        host.lock_flow(ticket.flow, |queues, state| {
-            state.lane.advance(now);
-            state.lane.complete(ticket.cost, now);
-            if state.by_cost {
-                self.paper
-                    .complete(host, ticket, queues, &mut state.paper, now)
-            } else {
-                self.promise.refill(host, ticket.flow, state)
-            }
-        })
+        !host.flow(ticket.flow).unwatched.complete(ticket.cost)
+            && self.complete_in_lane(host, ticket, now)
     }
 
     fn bypass<H: Host<Self>>(
@@ -249,11 +312,10 @@ impl Policy for MqFlashFq {
             return None;
         }
         let (cost, now) = (self.settings.cost(&request), request.arrived);
-        host.lock_flow(flow, |_, state| {
+        lock_lane(host, flow, now, |_, state| {
             if flow != FlowId::JOURNAL && !state.by_cost {
                 self.promise.arrive(host, flow, state, now);
             }
-            state.lane.advance(now);
             state.lane.bypass(&request, cost, now);
             if !state.by_cost {
                 // It may have used up the grant.
@@ -264,8 +326,7 @@ impl Policy for MqFlashFq {
     }
 
     fn bypass_ended<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool {
-        host.lock_flow(ticket.flow, |_, state| {
-            state.lane.advance(now);
+        lock_lane(host, ticket.flow, now, |_, state| {
             state.lane.complete(ticket.cost, now);
             !state.by_cost && self.promise.refill(host, ticket.flow, state)
         })
@@ -282,7 +343,7 @@ impl Policy for MqFlashFq {
             if by_cost {
                 host.lock_disk(|_, _| host.flows().prune(host.flows().trunk(flow)));
             }
-            host.lock_flow(flow, |_, state| {
+            lock_lane(host, flow, now, |_, state| {
                 self.change_sides(host, flow, state, now);
                 if !state.by_cost {
                     self.promise.arrive(host, flow, state, now);

@@ -26,6 +26,15 @@ impl CostTable {
     /// The cost of `bytes`, rounded up to 4 KiB and split into powers of two.
     #[inline]
     pub fn cost(&self, bytes: u32) -> Cost {
+        let step = bytes.trailing_zeros().wrapping_sub(SMALLEST_BYTES.ilog2());
+        match self.0.get(step as usize) {
+            Some(entry) if bytes.is_power_of_two() => Cost(entry.get()),
+            _ => self.cost_in_parts(bytes),
+        }
+    }
+
+    #[inline(never)]
+    fn cost_in_parts(&self, bytes: u32) -> Cost {
         let units = bytes.div_ceil(SMALLEST_BYTES).max(1);
         let [smaller @ .., largest] = &self.0;
         let mut total = u64::from(units / LARGEST_UNITS).wrapping_mul(largest.get().into());

@@ -28,6 +28,8 @@ const WAKE_BATCH: u32 = 8;
 pub struct Node {
     arrived: AtomicU32,
     dispatched: AtomicU32,
+    /// Those that were in neither count, since they never waited.
+    cleared: AtomicU32,
     completed: AtomicU64,
     pub(crate) last_arrival: Relaxed<Nanos>,
     pub(crate) parent: Relaxed<FlowId>,
@@ -53,7 +55,8 @@ pub struct Sacrifice {
 
 impl Node {
     pub(crate) fn has_requests(&self) -> bool {
-        self.arrived.load(SeqCst) != self.completed.load(SeqCst) as u32
+        let completed = self.completed.load(SeqCst) as u32;
+        (self.arrived.load(SeqCst)).wrapping_add(self.cleared.load(SeqCst)) != completed
     }
 }
 
@@ -219,7 +222,8 @@ impl<'a> Flows<'a> {
     pub fn totals(self) -> (u64, u64) {
         self.nodes.iter().fold((0, 0), |sums: (u64, u64), node| {
             let completed = node.completed.load(SeqCst);
-            let in_flight = node.dispatched.load(SeqCst).wrapping_sub(completed as u32);
+            let sent = (node.dispatched.load(SeqCst)).wrapping_add(node.cleared.load(SeqCst));
+            let in_flight = sent.wrapping_sub(completed as u32);
             (
                 sums.0.wrapping_add(in_flight.into()),
                 sums.1.wrapping_add(completed),
@@ -308,9 +312,22 @@ impl<'a> Flows<'a> {
         let node = self.node(flow);
         node.last_arrival.set(now);
         node.arrived.fetch_add(1, SeqCst);
-        if !self.tree.active.contains(self.trunk(flow)) {
+        if !self.is_active(flow) {
             self.activate(flow);
         }
+    }
+
+    #[inline]
+    pub(crate) fn is_active(self, flow: FlowId) -> bool {
+        self.tree.active.contains(self.trunk(flow))
+    }
+
+    #[inline]
+    pub(crate) fn count_clearance(self, ticket: Ticket, now: Nanos) {
+        let node = self.node(ticket.flow);
+        node.last_arrival.set(now);
+        node.cleared.fetch_add(1, SeqCst);
+        node.balance.served.add(ticket.cost.0.into());
     }
 
     /// A request went past the queues. It is in none of the counts.

@@ -81,6 +81,18 @@ pub trait Events<P: Policy>: Host<P> {
         self.policy().arrive_near(self, near, flow, request, now);
     }
 
+    /// `request` could go to the driver at once. See [`Policy::clear`].
+    #[inline]
+    fn clear(&self, flow: FlowId, request: Description) -> Option<Ticket> {
+        // A flow that comes back must be active, and have a share, before the policy can judge it.
+        if self.flows().queued(flow) > 0 || !self.flows().is_active(flow) {
+            return None;
+        }
+        let ticket = self.policy().clear(self, flow, request)?;
+        self.flows().count_clearance(ticket, request.arrived);
+        Some(ticket)
+    }
+
     /// A flush, or a request that is [`shared`](Kind::shared). See [`Policy::bypass`].
     fn bypass(&self, origin: Origin, request: Description) -> Option<Ticket> {
         let policy = self.policy();

@@ -128,6 +128,18 @@ pub trait Policy: Sized + Send + Sync + 'static {
         near.set(flow);
     }
 
+    /// The driver has room, and `flow` seems to have nothing queued. With a ticket, `request` counts
+    /// as having arrived and been dispatched, at a fraction of the cost. Without one it arrives.
+    #[inline]
+    fn clear<H: Host<Self>>(
+        &self,
+        _host: &H,
+        _flow: FlowId,
+        _request: Description,
+    ) -> Option<Ticket> {
+        None
+    }
+
     /// `false` only if [`dispatch`](Self::dispatch) has nothing to give, but for what
     /// [`arrive_near`](Self::arrive_near) kept to one hardware queue. It should take no lock.
     fn has_work<H: Host<Self>>(&self, host: &H) -> bool;

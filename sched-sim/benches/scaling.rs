@@ -115,12 +115,13 @@ fn threaded(threads: usize, shared: bool, one_lock: bool) -> (f64, f64) {
             for _ in 0..BATCH {
                 while let Some(tenant) = idle.pop() {
                     let _guard = guard();
-                    scheduler.submit_near(
+                    let job = job((cpu, tenant), now);
+                    in_disk.extend(scheduler.submit_or_clear(
                         &near,
                         cgroups[tenant],
                         cpu as u32,
-                        job((cpu, tenant), now),
-                    );
+                        job,
+                    ));
                 }
                 dispatch(&mut in_disk);
                 if let Some(Dispatch { request, ticket }) = in_disk.pop_front() {

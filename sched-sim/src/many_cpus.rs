@@ -261,7 +261,10 @@ impl<P: Policy> ManyCpus<P> {
             description,
             payload,
         };
-        (self.host).arrive_near(&self.near[payload.0 as usize], flow, job, self.now);
+        match self.host.clear(flow, description) {
+            Some(ticket) => self.in_disk.push_back((self.now, payload, ticket)),
+            None => (self.host).arrive_near(&self.near[payload.0 as usize], flow, job, self.now),
+        }
         self.dispatch(payload.0);
     }
 

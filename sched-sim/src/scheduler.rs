@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, PoisonError};
 
 use sched_core::{
-    Attribute, Description, Disk, Events, FlowId, Flows, Host, Kind, Nanos, Node, Operation,
-    Origin, Policy, Queue, Queues, Relaxed, Request, Ticket, Tree, MAX_FLOWS,
+    Attribute, Description, Disk, Dispatch, Events, FlowId, Flows, Host, Kind, Nanos, Node,
+    Operation, Origin, Policy, Queue, Queues, Relaxed, Request, Ticket, Tree, MAX_FLOWS,
 };
 
 const UNARMED: u64 = u64::MAX;
@@ -148,6 +148,22 @@ impl<P: Policy, T> Scheduler<P, T> {
     pub fn submit_near(&self, near: &Relaxed<FlowId>, cgroup: FlowId, cpu: u32, job: Job<T>) {
         let arrived = job.description.arrived;
         self.arrive_near(near, self.classify(cgroup, cpu, &job), job, arrived);
+    }
+
+    /// The same while the driver has room: if the policy clears `job`, it comes back for the disk.
+    pub fn submit_or_clear(
+        &self,
+        near: &Relaxed<FlowId>,
+        cgroup: FlowId,
+        cpu: u32,
+        request: Job<T>,
+    ) -> Option<Dispatch<Job<T>>> {
+        let (flow, description) = (self.classify(cgroup, cpu, &request), request.description);
+        if let Some(ticket) = self.clear(flow, description) {
+            return Some(Dispatch { request, ticket });
+        }
+        self.arrive_near(near, flow, request, description.arrived);
+        None
     }
 
     /// Tells the policy of a flush. Its ticket is for [`Events::bypass_ended`].

@@ -157,6 +157,19 @@ impl Tabs {
     }
 
     #[inline]
+    fn send<H: Host<Self>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        request: &Description,
+        now: Nanos,
+    ) -> Ticket {
+        self.count(host, request, now);
+        let cost = Cost::saturating(request.charged_bytes().into());
+        Ticket { flow, cost }
+    }
+
+    #[inline]
     fn count<H: Host<Self>>(&self, host: &H, request: &Description, now: Nanos) {
         if request.kind.operation == Operation::Read {
             self.requests.read.add(1);
@@ -262,6 +275,11 @@ impl Policy for Tabs {
     }
 
     #[inline]
+    fn clear<H: Host<Self>>(&self, host: &H, flow: FlowId, request: Description) -> Option<Ticket> {
+        (flow != DELAYED).then(|| self.send(host, flow, &request, request.arrived))
+    }
+
+    #[inline]
     fn has_work<H: Host<Self>>(&self, _host: &H) -> bool {
         !self.passing.is_empty() || self.may_release()
     }
@@ -275,10 +293,7 @@ impl Policy for Tabs {
     ) -> Option<Dispatch<H::Request>> {
         let released = self.may_release().then(|| self.release(host, now));
         let (flow, request) = released.flatten().or_else(|| self.pass(host))?;
-        let description = request.describe();
-        self.count(host, &description, now);
-        let cost = Cost::saturating(description.charged_bytes().into());
-        let ticket = Ticket { flow, cost };
+        let ticket = self.send(host, flow, &request.describe(), now);
         Some(Dispatch { request, ticket })
     }
 

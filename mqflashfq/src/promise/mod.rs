@@ -88,11 +88,15 @@ impl Promise {
         state: &mut FlowState,
         now: Nanos,
     ) {
-        if !state.is_planned
-            && (is_contended(host) || self.has_company(now) || lanes::may_be_wide(host, flow))
-        {
+        if !state.is_planned && self.must_plan(host, flow, now) {
             self.join(host, flow, state, now);
         }
+    }
+
+    /// Whether the planner has to visit `flow` while that has requests.
+    #[inline]
+    pub(crate) fn must_plan<H: Host<MqFlashFq>>(&self, host: &H, flow: FlowId, now: Nanos) -> bool {
+        self.has_company(now) || is_contended(host) || lanes::may_be_wide(host, flow)
     }
 
     #[inline]
@@ -103,7 +107,6 @@ impl Promise {
     #[cold]
     fn join<H: Host<MqFlashFq>>(&self, host: &H, flow: FlowId, state: &mut FlowState, now: Nanos) {
         state.is_planned = true;
-        state.lane.advance(now);
         // What it wrote while no one watched may still be in the disk's cache.
         state.lane.meter = Meter {
             sent_a_write: state.lane.meter.sent_a_write,

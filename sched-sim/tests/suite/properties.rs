@@ -169,7 +169,13 @@ impl<P: Policy> Player<P> {
                     };
                     match cpu {
                         5 => self.scheduler.submit(cgroup, cpu, job),
-                        _ => self.scheduler.submit_near(near, cgroup, cpu, job),
+                        // These find the driver full.
+                        3 | 4 => self.scheduler.submit_near(near, cgroup, cpu, job),
+                        _ => {
+                            let cleared = self.scheduler.submit_or_clear(near, cgroup, cpu, job);
+                            self.dispatched.extend(cleared.is_some().then_some(payload));
+                            self.in_flight.extend(cleared.map(|it| it.ticket));
+                        }
                     }
                 }
                 self.submitted += count;

@@ -50,15 +50,16 @@ fn race<P: Policy>(depth: u32) {
                 arrived: now(),
             };
             let cgroup = cgroups[(payload / 5 + cpu) as usize % cgroups.len()];
-            scheduler.submit_near(
-                near,
-                cgroup,
-                cpu,
-                Job {
-                    description,
-                    payload,
-                },
-            );
+            let job = Job {
+                description,
+                payload,
+            };
+            if payload % 7 == 0 {
+                scheduler.submit_near(near, cgroup, cpu, job);
+            } else if let Some(cleared) = scheduler.submit_or_clear(near, cgroup, cpu, job) {
+                seen.push(payload);
+                scheduler.complete(cleared.ticket, now());
+            }
             scheduler.run_timer(now());
             drain(near.get(), &mut seen);
         }

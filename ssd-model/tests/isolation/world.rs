@@ -258,7 +258,11 @@ impl World {
                 description,
                 payload,
             };
-            scheduler.submit_near(&self.near, flow, 0, job);
+            if self.in_driver >= DRIVER_DEPTH {
+                scheduler.submit_near(&self.near, flow, 0, job);
+            } else if let Some(cleared) = scheduler.submit_or_clear(&self.near, flow, 0, job) {
+                self.send(payload, Some(cleared.ticket));
+            }
             self.dispatch();
         }
     }
