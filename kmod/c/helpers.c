@@ -19,6 +19,7 @@
 #include <linux/delay.h>
 #include <linux/ioprio.h>
 #include <linux/percpu.h>
+#include <linux/pid_namespace.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 #include <trace/events/block.h>
@@ -148,6 +149,21 @@ bool fairio_helper_is_awaited(void)
 {
 	return (current->flags & (PF_KTHREAD | PF_WQ_WORKER)) == PF_KTHREAD ||
 	       current->journal_info || fatal_signal_pending(current);
+}
+
+u32 fairio_helper_task_id(void)
+{
+	return task_pid_nr(current);
+}
+
+/* The task may be gone, and its id another's. A wrong answer only skews an estimate. */
+bool fairio_helper_task_is_blocked(u32 id)
+{
+	struct task_struct *task;
+
+	guard(rcu)();
+	task = pid_task(find_pid_ns(id, &init_pid_ns), PIDTYPE_PID);
+	return task && READ_ONCE(task->__state) == TASK_UNINTERRUPTIBLE;
 }
 
 u16 fairio_helper_current_ioprio(void)

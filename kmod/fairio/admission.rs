@@ -8,7 +8,7 @@ use crate::bindings;
 use crate::elevator::Elevator;
 use crate::gate::Sleep;
 use crate::priority::Priority;
-use crate::request::kind_of;
+use crate::request::{is_buffered_write, kind_of};
 
 /// What a submitter that may not sleep is confined to, when its flow is over its allowance.
 pub(crate) const SHALLOW_DEPTH: u32 = 1;
@@ -63,10 +63,28 @@ pub(crate) unsafe fn is_swamped<P: Policy>(
     (elevator.flows()).is_swamped(flow, elevator.tags_for(flow), short)
 }
 
+/// Whether the request is writeback, and `flow` has all of that which the policy would hold.
+#[inline]
+fn is_writeback_full<P: Policy>(
+    elevator: &Elevator<P>,
+    flow: FlowId,
+    flags: bindings::blk_opf_t,
+) -> bool {
+    let (flows, most) = (elevator.flows(), elevator.policy().writeback_queue());
+    is_buffered_write(flags)
+        && flows.active() > 1
+        && most.is_some_and(|most| flows.queued(flow) >= most)
+}
+
 /// Whether a request of `flow` may have to wait. If not, there is no need for [`admit`].
 #[inline]
-pub(crate) fn is_in_doubt<P: Policy>(elevator: &Elevator<P>, flow: FlowId) -> bool {
+pub(crate) fn is_in_doubt<P: Policy>(
+    elevator: &Elevator<P>,
+    flow: FlowId,
+    flags: bindings::blk_opf_t,
+) -> bool {
     (elevator.flows()).is_full(flow, elevator.tags_for(flow), false, || true)
+        || is_writeback_full(elevator, flow, flags)
         || elevator.overflow.is_full()
 }
 
@@ -85,8 +103,14 @@ unsafe fn is_kept_out<P: Policy>(
     let used = unsafe { tags_in_use(hctx) };
     // The flow's queue is disk-wide. No more of it can be on this hardware queue than `used`.
     let long = flows.long_queue(flow, elevator.tags_for(flow));
-    let patient = patient && used >= long;
-    if !flows.is_full(flow, elevator.tags_for(flow), patient, || used >= tags / 2) {
+    let is_full = (patient && is_writeback_full(elevator, flow, applicant.flags))
+        || flows.is_full(
+            flow,
+            elevator.tags_for(flow),
+            patient && used >= long,
+            || used >= tags / 2,
+        );
+    if !is_full {
         return false;
     }
     // A priority would be worth little if the request had to wait for room behind lower ones.

@@ -7,8 +7,8 @@ use core::num::NonZeroU32;
 use kernel::prelude::*;
 use pin_init::{init_array_from_fn, pin_init_array_from_fn};
 use sched_core::{
-    Disk, Dispatch, Events, FlowId, Flows, Host, Kind, Nanos, Origin, Policy, Queues, Relaxed,
-    Request as _, Ticket, MAX_FLOWS,
+    Disk, Dispatch, Events, FlowId, Flows, Host, Kind, Nanos, Operation, Origin, Policy, Queues,
+    Relaxed, Request as _, Ticket, MAX_FLOWS,
 };
 
 use crate::bindings;
@@ -40,6 +40,8 @@ pub(crate) enum Inserted {
 #[repr(align(64))]
 struct Slot<P: Policy> {
     shared: P::Flow,
+    /// The id of the task that sent its last synchronous write.
+    writer: Relaxed<u32>,
     #[pin]
     locked: IrqLock<(Queues<RequestList>, P::FlowState)>,
     #[pin]
@@ -65,9 +67,6 @@ pub(crate) struct Elevator<P: Policy> {
     queue: *mut bindings::request_queue,
     /// How many CPUs take their scheduler tags from one set.
     cpus_per_tag_set: NonZeroU32,
-    /// Unless this is set, a new bio has nothing to merge with, and no reason to be kept out. A race
-    /// may clear it too soon, and then the next request that is queued sets it again.
-    may_have_queues: Relaxed<bool>,
     policy: P,
     #[pin]
     pub(crate) overflow: Overflow,
@@ -94,7 +93,6 @@ impl<P: Policy> Elevator<P> {
             table <- FlowTable::new(),
             queue,
             cpus_per_tag_set,
-            may_have_queues: Relaxed::default(),
             policy: P::new(disk),
             overflow <- Overflow::new(disk),
             // SAFETY: This is the timer that `timer_fired` expects, and `stop` cancels it.
@@ -108,6 +106,7 @@ impl<P: Policy> Elevator<P> {
             ),
             slots <- pin_init_array_from_fn(|_| pin_init!(Slot::<P> {
                 shared: P::Flow::default(),
+                writer: Relaxed::default(),
                 locked <- new_irq_lock!(
                     (Queues::default(), P::FlowState::default()),
                     c"fairio.flow"
@@ -199,41 +198,32 @@ impl<P: Policy> Elevator<P> {
                 return Inserted::Urgent(request, ticket, way);
             }
         }
+        if description.kind.sync && description.kind.operation == Operation::Write {
+            // SAFETY: It can be called in any context.
+            (flow.of(&self.slots).writer).set(unsafe { bindings::fairio_helper_task_id() });
+        }
         if has_room {
             if let Some(ticket) = self.clear(flow, description) {
                 if let Some(group) = group {
                     group.usage.charge(ticket.cost, Nanos(0));
                 }
-                self.note_if_drained(flow);
                 return Inserted::Cleared(request, ticket);
             }
         }
         request.set_priority(priority);
-        self.queue_up(near, flow, request, description.arrived);
+        self.arrive_near(near, flow, request, description.arrived);
         Inserted::Queued
     }
 
+    /// Whether a bio is sure to find its flow's queue empty. This is quicker than classifying it.
     #[inline]
-    fn queue_up(&self, near: &Relaxed<FlowId>, flow: FlowId, request: Request, now: Nanos) {
-        if !self.may_have_queues() {
-            self.may_have_queues.set(true);
-        }
-        self.arrive_near(near, flow, request, now);
-    }
-
-    #[inline]
-    pub(crate) fn may_have_queues(&self) -> bool {
-        self.may_have_queues.get()
-    }
-
-    /// Only a lone flow can tell that without visiting the others.
-    #[inline]
-    fn note_if_drained(&self, flow: FlowId) {
-        let flows = self.flows();
-        let is_lone = || flows.active() == 1 && flows.trunk(flow) == flow;
-        if self.may_have_queues() && flows.queued(flow) == 0 && is_lone() {
-            self.may_have_queues.set(false);
-        }
+    pub(crate) fn finds_no_queue(&self, group: &Group, kind: Kind, asked: Priority) -> bool {
+        // No request waits in the journal's flow, so it can stand for a CPU's.
+        let (cgroup, cpu) = (group.flow(), FlowId::JOURNAL);
+        self.policy.classify(Origin { cgroup, cpu }, kind) == cgroup
+            && !asked.is_idle()
+            && !self.flows().has_branches(cgroup)
+            && self.flows().queued(cgroup) == 0
     }
 
     #[inline]
@@ -241,7 +231,10 @@ impl<P: Policy> Elevator<P> {
         self.policy.has_work_near(self, queue.near.get())
     }
 
-    #[expect(clippy::indexing_slicing, reason = "the index is taken modulo the length")]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "the index is taken modulo the length"
+    )]
     pub(crate) fn hardware_queue(&self, index: u32) -> &HardwareQueue {
         &self.hardware_queues[index as usize % HARDWARE_QUEUES]
     }
@@ -296,10 +289,11 @@ impl<P: Policy> Elevator<P> {
                 .charge(ticket.cost, now.since(request.describe().arrived));
         }
         self.gate(ticket.flow).wake(|| {
-            self.flows()
-                .submitters_to_wake(ticket.flow, self.tags_for(ticket.flow))
+            let (flows, flow) = (self.flows(), ticket.flow);
+            let wants_writeback = |most: u32| flows.queued(flow) < most;
+            let for_writeback = self.policy.writeback_queue().is_some_and(wants_writeback);
+            (flows.submitters_to_wake(flow, self.tags_for(flow))).max(for_writeback.into())
         });
-        self.note_if_drained(ticket.flow);
         request.into_dispatched(ticket)
     }
 
@@ -386,6 +380,11 @@ impl<P: Policy> Host<P> for Elevator<P> {
     #[inline]
     fn wake_at(&self, deadline: Nanos) {
         self.timer.wake_at(deadline);
+    }
+
+    fn is_writer_blocked(&self, flow: FlowId) -> bool {
+        // SAFETY: It can be called in any context, with any id.
+        unsafe { bindings::fairio_helper_task_is_blocked(flow.of(&self.slots).writer.get()) }
     }
 
     fn is_out_of_tags(&self) -> bool {

@@ -113,7 +113,7 @@ unsafe fn admit_unmergeable<P: Policy>(
         };
         elevator.classify(elevator.origin(group, cpu), kind_of(flags), asked)
     };
-    if !is_in_doubt(elevator, flow) {
+    if !is_in_doubt(elevator, flow, flags) {
         return;
     }
     let applicant = Applicant {
@@ -146,8 +146,31 @@ unsafe extern "C" fn bio_merge<P: Policy>(
 ) -> bool {
     // SAFETY: A submission holds a usage reference.
     let elevator = unsafe { Elevator::<P>::of_queue(queue) };
+    // SAFETY: `bio` is the submitter's until it is merged.
+    let (flags, group, asked) = unsafe { describe_bio(bio, queue) };
+    if group.is_some_and(|group| elevator.finds_no_queue(group, kind_of(flags), asked)) {
+        return false;
+    }
     // SAFETY: These are the arguments of this hook.
-    elevator.may_have_queues() && unsafe { merge_or_admit(elevator, bio, segments) }
+    unsafe { merge_or_admit(elevator, bio, segments) }
+}
+
+/// # Safety
+///
+/// For `'a`, `bio` must be live, and there must be a usage reference on `queue`.
+#[inline]
+unsafe fn describe_bio<'a>(
+    bio: *mut bindings::bio,
+    queue: *mut request_queue,
+) -> (bindings::blk_opf_t, Option<&'a Group>, Priority) {
+    // SAFETY: The caller guarantees it.
+    unsafe {
+        (
+            (*bio).bi_opf,
+            Group::of_bio(bio, queue),
+            Priority::of_bio(bio),
+        )
+    }
 }
 
 /// # Safety
@@ -163,13 +186,7 @@ unsafe fn merge_or_admit<P: Policy>(
     // SAFETY: It can be called in any context.
     let cpu = unsafe { bindings::fairio_helper_cpu() };
     // SAFETY: `bio` is the submitter's until it is merged.
-    let (flags, group, asked) = unsafe {
-        (
-            (*bio).bi_opf,
-            Group::of_bio(bio, queue),
-            Priority::of_bio(bio),
-        )
-    };
+    let (flags, group, asked) = unsafe { describe_bio(bio, queue) };
     let (flow, priority) = elevator.classify(elevator.origin(group, cpu), kind_of(flags), asked);
     if elevator.flows().queued(flow) == 0 {
         return false;
@@ -182,7 +199,10 @@ unsafe fn merge_or_admit<P: Policy>(
     // The rest of a batch has its tags already. Sleep would free them, and some kernels have by now
     // chosen one for this bio.
     // SAFETY: It can be called in any context.
-    if merged || !is_in_doubt(elevator, flow) || unsafe { bindings::fairio_helper_in_batch() } {
+    if merged
+        || !is_in_doubt(elevator, flow, flags)
+        || unsafe { bindings::fairio_helper_in_batch() }
+    {
         return merged;
     }
     let applicant = Applicant {

@@ -41,7 +41,7 @@ impl Default for Grant {
 pub(crate) struct Demand {
     pub(crate) requests: u64,
     pub(crate) writes: u64,
-    pub(crate) bypasses: u64,
+    pub(crate) flushes: u64,
     pub(crate) bytes: u64,
 }
 
@@ -49,7 +49,7 @@ impl Demand {
     pub(crate) fn include(&mut self, more: &Self) {
         self.requests = self.requests.saturating_add(more.requests);
         self.writes = self.writes.saturating_add(more.writes);
-        self.bypasses = self.bypasses.saturating_add(more.bypasses);
+        self.flushes = self.flushes.saturating_add(more.flushes);
         self.bytes = self.bytes.saturating_add(more.bytes);
     }
 
@@ -69,7 +69,6 @@ pub(crate) struct Meter {
     pub(crate) sent: u64,
     pub(crate) sent_a_write: bool,
     pub(crate) sent_a_sync_write: bool,
-    pub(crate) flushes: u64,
     /// The cost that the disk completed, and in how many requests.
     pub(crate) done: u64,
     pub(crate) completions: u64,
@@ -183,8 +182,7 @@ impl Lane {
     pub(crate) fn bypass(&mut self, request: &Description, cost: Cost, now: Nanos) {
         let demand = &mut self.meter.demand;
         demand.add(request.kind, request.charged_bytes());
-        demand.bypasses = demand.bypasses.wrapping_add(1);
-        self.meter.flushes = self.meter.flushes.wrapping_add((request.bytes == 0).into());
+        demand.flushes = demand.flushes.wrapping_add((request.bytes == 0).into());
         self.start(request.kind, cost, now);
     }
 

@@ -19,6 +19,10 @@ use crate::promise::{Planner, Promise, Tenant};
 use crate::settings::Settings;
 use crate::unwatched::Unwatched;
 
+/// Writeback that is held keeps what the filesystem set aside to end it. On ext4 that is room in the
+/// journal, and a few hundred small files leave none for anyone's `fsync`.
+const WRITEBACK_QUEUE: u32 = 4;
+
 /// The mqFlashFQ policy for one disk.
 pub struct MqFlashFq {
     pub(crate) settings: Settings,
@@ -155,7 +159,7 @@ impl MqFlashFq {
     }
 
     /// Returns whether `request` goes at once.
-    #[inline(never)]
+    #[inline]
     fn clear_by_grant<H: Host<Self>>(
         &self,
         host: &H,
@@ -180,7 +184,7 @@ impl MqFlashFq {
         })
     }
 
-    #[inline(never)]
+    #[inline]
     fn complete_in_lane<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool {
         lock_lane(host, ticket.flow, now, |queues, state| {
             state.lane.complete(ticket.cost, now);
@@ -233,6 +237,11 @@ impl Policy for MqFlashFq {
     #[inline]
     fn uses_branches(&self) -> bool {
         !self.settings.by_cost()
+    }
+
+    #[inline]
+    fn writeback_queue(&self) -> Option<u32> {
+        (!self.settings.by_cost()).then_some(WRITEBACK_QUEUE)
     }
 
     #[inline]

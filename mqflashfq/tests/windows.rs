@@ -3,7 +3,7 @@
 //! Sharing above the promise, on disks with a sharp knee and on quick ones.
 
 use mqflashfq::MqFlashFq;
-use sched_core::{FlowId, Nanos};
+use sched_core::{FlowId, Kind, Nanos, Operation};
 use sched_sim::{DiskModel, Rig, Served, Tenant};
 
 const SECOND: Nanos = Nanos::from_millis(1_000);
@@ -74,6 +74,28 @@ fn like_tenants_share_by_weight_on_a_disk_that_answers_in_10_microseconds() {
     let served = measure(disk, &weights(), 1, 1);
     assert_by_weight(&served, &weights());
     assert!(total(&served) > 380_000, "{served:?}");
+}
+
+#[test]
+fn a_throttled_disk_is_not_taken_to_be_recovering_from_writes_for_good() {
+    let disk = DiskModel {
+        service: Nanos::from_millis(8),
+        ..DiskModel::DEEP
+    };
+    let writer = Tenant {
+        kind: Kind::new(Operation::Write),
+        ..Tenant::reader(4)
+    };
+    let tenants = [200, 300].map(|weight| (weight, Tenant::reader(32)));
+    let mut rig = start(disk, &[(100, writer)], 1);
+    rig.run(SECOND);
+    for (weight, tenant) in tenants {
+        rig.start(rig.cgroup(FlowId::ROOT, weight), tenant);
+    }
+    rig.run(Nanos::from_millis(10));
+    rig.stop(0);
+    rig.run(Nanos(SECOND.0 * 4));
+    assert_by_weight(&rig.run(Nanos(SECOND.0 * 40))[1..], &tenants);
 }
 
 #[test]

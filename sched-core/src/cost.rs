@@ -28,7 +28,7 @@ impl CostTable {
     pub fn cost(&self, bytes: u32) -> Cost {
         let step = bytes.trailing_zeros().wrapping_sub(SMALLEST_BYTES.ilog2());
         match self.0.get(step as usize) {
-            Some(entry) if bytes.is_power_of_two() => Cost(entry.get()),
+            Some(entry) if bytes == SMALLEST_BYTES.wrapping_shl(step) => Cost(entry.get()),
             _ => self.cost_in_parts(bytes),
         }
     }

@@ -47,6 +47,13 @@ pub trait Host<P: Policy>: Sized {
     fn is_out_of_tags(&self) -> bool {
         false
     }
+
+    /// Whether the task that sent the last synchronous write of `flow` is blocked in the kernel, as
+    /// one in `fsync` is. It takes about a hundred instructions.
+    #[inline]
+    fn is_writer_blocked(&self, _flow: FlowId) -> bool {
+        false
+    }
 }
 
 /// How a host reports events. These keep the weight tree's counts in step with the policy.

@@ -107,6 +107,13 @@ pub trait Policy: Sized + Send + Sync + 'static {
         false
     }
 
+    /// A flow with so many requests queued has its writeback wait outside, if it has company.
+    /// `None` leaves that to the allowance of tags.
+    #[inline]
+    fn writeback_queue(&self) -> Option<u32> {
+        None
+    }
+
     /// Queues `request` in `flow`.
     fn arrive<H: Host<Self>>(&self, host: &H, flow: FlowId, request: H::Request, now: Nanos);
 

@@ -63,10 +63,21 @@ progress() {
 
 has_processes() { sleep 0.5 && [ "$(cat "$CGROUP"/all/*/cgroup.procs | wc -l)" = "$1" ]; }
 
+# A job that is preempted keeps its batch's tags until a thousand others have run. Whether the tags then
+# run out is a matter of chance, under any scheduler, and costs more than the scheduler does.
+steady_the_machine() {
+    local sched=/sys/kernel/debug/sched sampler=/sys/module/damon_stat/parameters/enabled
+    echo NO_WAKEUP_PREEMPTION >$sched/features
+    echo 100000000 >$sched/base_slice_ns
+    # It walks the jobs' memory now and then.
+    [ ! -e $sampler ] || echo N >$sampler
+}
+
 # Starts 1,000 jobs, in a cgroup each. Every job sleeps after each batch, so that all of them get the
 # one CPU several times a second.
 start_a_thousand_jobs() {
     local job jobs=()
+    steady_the_machine
     # The jobs count as one for the CPU. Otherwise this shell gets a thousandth of it.
     echo +cpu >"$CGROUP/cgroup.subtree_control"
     make_cgroup all

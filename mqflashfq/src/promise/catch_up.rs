@@ -24,6 +24,8 @@ const ROUND_IN_PAUSES: u64 = 24;
 const PAUSES_FADE: Nanos = Nanos::from_millis(10_000);
 /// A position is remembered up to this many rounds ahead, or behind.
 const MEMORY: u64 = 4;
+/// The percentage of its price that a flow pays if that may be a cache's.
+const SURCHARGES: (u64, u64) = (100, 1_600);
 const LONGEST_DEBT: Nanos = Nanos::from_millis(10_000);
 
 #[derive(Default)]
@@ -34,6 +36,14 @@ pub(super) struct Account {
     rested: u64,
 }
 
+impl Account {
+    /// For a flow's first price. It was not held to its share before, and a small share would take
+    /// seconds to pay for those few milliseconds.
+    pub(super) fn forgive(&mut self) {
+        (self.lead, self.rested) = (self.lead.min(0), 0);
+    }
+}
+
 pub(super) struct CatchUp {
     pub(super) round: Nanos,
     /// Set while some flow is short.
@@ -41,6 +51,7 @@ pub(super) struct CatchUp {
     /// The least position of the flows that have a promise.
     pub(super) worst: i64,
     watch: Watch,
+    surcharge: u64,
     /// The longest that the disk has lately kept its only flow waiting for a completion.
     pause: Nanos,
     alone_for: Nanos,
@@ -51,6 +62,15 @@ pub(super) struct CatchUp {
 struct Watch {
     taken: Nanos,
     given: Nanos,
+    suspects: Suspects,
+}
+
+/// What it takes for a cache to hide the cost of writes until another flow pays it.
+#[derive(Clone, Copy, Default)]
+struct Suspects {
+    /// A flow that may be underpriced sent something.
+    writer: bool,
+    syncer: bool,
 }
 
 /// Where the flows stand, from one visit to each.
@@ -61,6 +81,7 @@ pub(super) struct Standings {
     /// Those that wait for the disk, and the pause of one of them.
     in_disk: u32,
     pause: Nanos,
+    suspects: Suspects,
 }
 
 impl Standings {
@@ -71,6 +92,8 @@ impl Standings {
                 self.worst = Some((position, meter.held.0 > meter.busy.0 / 2));
             }
         }
+        self.suspects.writer |= tenant.may_be_underpriced && tenant.lane.meter.sent > 0;
+        self.suspects.syncer |= tenant.syncs();
         if tenant.lane.in_flight > 0 || tenant.syncing.is_waiting() {
             (self.in_disk, self.pause) = (self.in_disk.saturating_add(1), tenant.pause());
         }
@@ -84,6 +107,7 @@ impl Default for CatchUp {
             horizon: None,
             worst: 0,
             watch: Watch::default(),
+            surcharge: SURCHARGES.0,
             pause: Nanos(0),
             alone_for: Nanos(0),
         }
@@ -157,15 +181,9 @@ impl CatchUp {
             .price
             .time(u64::from(tenant.lane.last_cost.0).max(meter.done));
         let most = tenant.lead_at(memory).saturating_add(signed(overshoot));
-        let most = match idle {
-            0 => most.max(
-                tenant
-                    .account
-                    .lead
-                    .min(tenant.lead_at(signed(LONGEST_DEBT.0))),
-            ),
-            _ => most,
-        };
+        // Rest pays off such a debt no faster than waiting does.
+        let debt = (tenant.account.lead).saturating_sub(signed(tenant.due_of(idle)));
+        let most = most.max(debt.min(tenant.lead_at(signed(LONGEST_DEBT.0))));
         let level = tenant.lead_at(self.worst.min(0));
         let least = match tenant.has_promise() {
             true => tenant
@@ -182,25 +200,42 @@ impl CatchUp {
         };
     }
 
+    pub(super) fn with_surcharge(&self, tenant: &Tenant, price: Price) -> Price {
+        match tenant.may_be_underpriced {
+            true => price.percent(self.surcharge),
+            false => price,
+        }
+    }
+
     fn longest_round(&self) -> Nanos {
         times(self.pause, ROUND_IN_PAUSES).clamp(SHORTEST_ROUND, LONGEST_ROUND)
     }
 
     /// A round has ended, `beyond` its horizon. Rounds grow while they waste time, since each pays
-    /// once for the disk's recovery from one flow before another gets going.
+    /// once for the disk's recovery from one flow before another gets going. But the time
+    /// may also have gone on writes that a cache took, and so their price is raised first.
     fn review(&mut self, beyond: u64) {
         let watch = &mut self.watch;
         watch.given = watch.given.plus(self.round).plus(Nanos(beyond));
         if watch.taken < times(self.round, 2) {
             return;
         }
-        let Watch { taken, given } = core::mem::take(watch);
-        let round = match scale(given.0, 100, taken.0) {
-            ..=60 => times(self.round, 4),
-            61..=92 => times(self.round, 2),
-            93..=98 => self.round,
-            _ => Nanos(percent(self.round.0, 75)),
+        let watch = core::mem::take(watch);
+        let factor = match scale(watch.given.0, 100, watch.taken.0) {
+            ..=60 => 400,
+            61..=92 => 200,
+            93..=98 => 100,
+            _ => 75,
         };
+        if !watch.suspects.syncer {
+            self.surcharge = SURCHARGES.0;
+        } else if watch.suspects.writer && (factor < 100 || self.surcharge < SURCHARGES.1) {
+            self.surcharge = percent(self.surcharge, factor).clamp(SURCHARGES.0, SURCHARGES.1);
+            if factor > 100 {
+                return;
+            }
+        }
+        let round = Nanos(percent(self.round.0, factor));
         self.round = round.clamp(SHORTEST_ROUND, self.longest_round());
     }
 
@@ -232,6 +267,8 @@ impl CatchUp {
         self.round = self.round.min(self.longest_round());
         if self.is_running() {
             self.watch.taken = self.watch.taken.plus(span);
+            self.watch.suspects.writer |= standings.suspects.writer;
+            self.watch.suspects.syncer |= standings.suspects.syncer;
         }
     }
 

@@ -47,7 +47,6 @@ fn include(lane: &mut Lane, more: &Lane, span: Nanos) {
     let (sum, meter) = (&mut lane.meter, &more.meter);
     sum.demand.include(&meter.demand);
     add(&mut sum.sent, meter.sent);
-    add(&mut sum.flushes, meter.flushes);
     add(&mut sum.done, meter.done);
     add(&mut sum.completions, meter.completions);
     add(&mut sum.occupancy, meter.occupancy);
@@ -118,7 +117,9 @@ pub(super) fn apply<H: Host<MqFlashFq>>(
     now: Nanos,
 ) -> u32 {
     let (flows, promise) = (host.flows(), &host.policy().promise);
-    let is_quiet = !tenant.is_busy() && now.since(tenant.lane.last_progress) >= IDLE;
+    let is_quiet = !tenant.is_busy()
+        && !tenant.syncing.may_be_in_sync()
+        && now.since(tenant.lane.last_progress) >= IDLE;
     if !flows.has_branches(flow) {
         host.lock_flow(flow, |queues, state| {
             if (is_quiet && !state.lane.is_busy()) || !promise.has_company(now) {

@@ -80,7 +80,8 @@ impl Plan {
             tenant.borrow(load, *price);
         }
         let price = tenant.guess.or(tenant.known.map(|known| known.0));
-        tenant.reprice(price.map_or(self.reference, |price| price.snapped_to(self.reference)));
+        let price = price.map_or(self.reference, |price| price.snapped_to(self.reference));
+        tenant.reprice(self.catch_up.with_surcharge(tenant, price));
         if tenant.lane.meter.sent_a_write {
             self.patience.last_write = Some(now);
             self.surveyor.note_writes(now);
@@ -91,6 +92,9 @@ impl Plan {
         if let Mode::Survey(survey, _) = &self.mode {
             census.has_subject |= flow == survey.flow;
             census.survey_must_wait |= survey.waits_for(flow, tenant, now);
+            if flow != FlowId::IDLE && tenant.is_at_first_look() {
+                tenant.watch_load(span, &self.prices, self.reference);
+            }
         } else {
             // The idle class has no promise, and so needs no price.
             if flow != FlowId::IDLE {
@@ -195,6 +199,11 @@ impl Plan {
         match *outcome {
             None => return true,
             Some(Outcome::Abandoned) => tenant.suspect = None,
+            Some(Outcome::Glimpsed(load, price)) => {
+                let sustained = self.prices.sustained_writes();
+                tenant.learn(sustained.map_or(price, |least| least.max(price)), load);
+                tenant.may_be_underpriced = sustained.is_none();
+            }
             Some(Outcome::Priced(load, price)) => {
                 tenant.learn(price, load);
                 self.prices.record(load, price);

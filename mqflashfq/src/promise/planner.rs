@@ -130,7 +130,8 @@ impl Planner {
         let span = now.since(core::mem::replace(&mut tenant.visited, now));
         let metered = span.min(times(self.period.length, 4));
         let branches = lanes::read(host, flow, tenant, metered, now);
-        (tenant.syncing).observe(&mut tenant.lane, &self.journal, metered);
+        let is_blocked = || host.is_writer_blocked(flow);
+        (tenant.syncing).observe(&mut tenant.lane, &self.journal, metered, is_blocked);
         tenant.due = flows.due(flow).of_wide(WHOLE);
         tenant.share = flows.share(flow).of_wide(WHOLE);
         tenant.weight = flows.earnings(flow, WHOLE).max(1);

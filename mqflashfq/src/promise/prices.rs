@@ -40,6 +40,10 @@ impl Price {
         scale(time, Self::COST, self.0)
     }
 
+    pub(super) fn percent(self, part: u64) -> Self {
+        Self(percent(self.0, part).max(1))
+    }
+
     /// The window that fills the disk at this price.
     pub(super) fn full_window(self, request: Cost) -> u64 {
         let window = FULL_COST.min(self.cost(FULL_TIME.1 .0));
@@ -118,7 +122,7 @@ impl Load {
     }
 
     pub(super) fn syncs(&self) -> bool {
-        self.demand.bypasses > self.demand.requests / 16
+        self.demand.flushes > self.demand.requests / 16
     }
 
     fn mostly_writes(&self) -> bool {
@@ -126,11 +130,15 @@ impl Load {
     }
 
     pub(super) fn fills_a_cache(&self) -> bool {
-        self.mostly_writes() && self.demand.bypasses == 0
+        self.mostly_writes() && !self.syncs()
     }
 
     pub(super) fn mixes(&self) -> bool {
         self.has_writes() && !self.mostly_writes() && !self.syncs()
+    }
+
+    pub(super) fn seldom_writes(&self) -> bool {
+        self.mixes() && self.write_percent() <= 25
     }
 
     /// The window in which this load runs as it would alone.
@@ -148,13 +156,13 @@ impl Load {
         // One request at a time leaves gaps that a second would fill.
         let counts = both(|load| scale(load.outstanding, 100, load.visits).clamp(100, 400));
         let writes = both(Self::write_percent);
-        let bypasses = both(|load| load.percent_of_requests(load.demand.bypasses).min(100));
+        let flushes = both(|load| load.percent_of_requests(load.demand.flushes).min(100));
         let (relative, absolute) = (percent, (percent / 8).saturating_add(chance));
         agree(sizes.0, sizes.1, relative)
             && agree(depths.0, depths.1, relative)
             && agree(counts.0, counts.1, relative)
             && writes.0.abs_diff(writes.1) <= absolute
-            && bypasses.0.abs_diff(bypasses.1) <= absolute.saturating_mul(2)
+            && flushes.0.abs_diff(flushes.1) <= absolute.saturating_mul(2)
     }
 
     /// Whether a price that was found for `other` will do for this.
@@ -175,6 +183,12 @@ impl PriceList {
     pub(super) fn find(&self, load: Load) -> Option<(Load, Price)> {
         let mut known = self.newest_first.iter().flatten();
         known.find(|entry| load.may_borrow_from(&entry.0)).copied()
+    }
+
+    /// The least that writes were found to cost once they had filled the cache.
+    pub(super) fn sustained_writes(&self) -> Option<Price> {
+        let known = self.newest_first.iter().flatten();
+        known.filter(|it| it.0.fills_a_cache()).map(|it| it.1).min()
     }
 
     /// For a load like none of these, which was charged `so_far`. Alone, its requests would not have

@@ -29,6 +29,8 @@ const LEAST_COMPLETIONS: u64 = 4;
 const ENOUGH_READS: (u64, u64) = (4, 256);
 /// So many quick reads in a row show that the disk has recovered from writes.
 const PROBES: u64 = 12;
+/// A disk whose reads are still slow after this is taken to be so always, as a throttled one is.
+const LONGEST_RECOVERY: Nanos = Nanos::from_millis(1_500);
 /// Percent.
 const STEADY: u64 = 5;
 /// A rate that is never steady is taken as it is after this many stretches.
@@ -65,7 +67,10 @@ pub(super) struct Survey {
     began: Nanos,
     /// The others still have requests in the disk.
     is_draining: bool,
+    /// It is let in no sooner.
+    opens: Nanos,
     has_started: bool,
+    opened: Nanos,
     /// Measuring starts then, and no sooner than `settling` after the flow is let in.
     settled: Nanos,
     settling: Nanos,
@@ -90,6 +95,8 @@ pub(super) struct Survey {
 #[derive(Clone, Copy)]
 pub(super) enum Outcome {
     Priced(Load, Price),
+    /// The writes paused, or ran out, so this may be only the speed of a cache.
+    Glimpsed(Load, Price),
     /// The flow went quiet, or its requests never came back.
     Abandoned,
 }
@@ -115,7 +122,7 @@ impl Survey {
     /// Takes one period's readings of the subject. Returns the outcome when there is one.
     pub(super) fn step(&mut self, tenant: &Tenant, must_wait: bool, now: Nanos) -> Option<Outcome> {
         let is_late = now.since(self.began) >= LONGEST;
-        self.is_draining &= must_wait && !is_late;
+        self.is_draining &= (must_wait || now < self.opens) && !is_late;
         if tenant.is_busy() || tenant.lane.meter.busy.0 > 0 {
             self.last_busy = now;
         }
@@ -132,7 +139,7 @@ impl Survey {
                 ..self.latest
             }
             .price_since(since.unwrap_or_default());
-            return Some(Outcome::Priced(self.load, price));
+            return Some(self.outcome(price, now));
         }
         if self.is_draining {
             self.settled = self.settled.max(now.plus(self.settling));
@@ -141,6 +148,12 @@ impl Survey {
         // The first reading is of the time before it was let in.
         if core::mem::replace(&mut self.has_started, true) {
             self.record(tenant);
+        } else {
+            self.opened = now;
+        }
+        if self.after_writes && now.since(self.began) >= LONGEST_RECOVERY {
+            self.stop_probing(tenant, now);
+            self.after_writes = false;
         }
         if self.is_probing && !is_late {
             self.probe(tenant, now);
@@ -192,10 +205,18 @@ impl Survey {
         });
         if is_steady || is_late || self.stretches >= MOST_STRETCHES {
             let price = self.latest.price_since(self.previous.unwrap_or(self.start));
-            return Some(Outcome::Priced(self.load, price));
+            return Some(self.outcome(price, now));
         }
         self.next_stretch(Some(self.start), now);
         None
+    }
+
+    fn outcome(&self, price: Price, now: Nanos) -> Outcome {
+        let idle = now.since(self.opened).since(self.busy);
+        match self.load.fills_a_cache() && (self.previous.is_none() || times(idle, 8) > self.busy) {
+            true => Outcome::Glimpsed(self.load, price),
+            false => Outcome::Priced(self.load, price),
+        }
     }
 
     fn least_completions(&self, in_flight: u64) -> u64 {
@@ -217,9 +238,13 @@ impl Survey {
         if self.longest_pause > times(tenant.lane.quickest, 2).max(SETTLING) {
             self.next_stretch(None, now);
         } else if clean >= PROBES && now >= self.settled.max(self.began.plus(Nanos(settling))) {
-            (self.is_probing, self.window_set) = (false, self.latest);
-            self.settled = now.plus(times(tenant.lane.quickest, 4).max(SETTLING));
+            self.stop_probing(tenant, now);
         }
+    }
+
+    fn stop_probing(&mut self, tenant: &Tenant, now: Nanos) {
+        (self.is_probing, self.window_set) = (false, self.latest);
+        self.settled = now.plus(times(tenant.lane.quickest, 4).max(SETTLING));
     }
 
     fn record(&mut self, tenant: &Tenant) {
@@ -249,7 +274,7 @@ impl Survey {
 /// A flow that should be surveyed. The one of the highest rank is.
 #[derive(Clone, Copy)]
 pub(super) struct Need {
-    pub(super) rank: (bool, bool, bool, u64),
+    pub(super) rank: (bool, bool, bool, bool, u64),
     flow: FlowId,
     load: Load,
 }
@@ -275,7 +300,7 @@ impl Surveyor {
         self.last_length = now.since(survey.began);
         self.spent = self.spent.plus(self.last_length);
         self.is_cache_full = survey.load.fills_a_cache();
-        if survey.after_writes && is_priced {
+        if !survey.load.has_writes() && is_priced {
             self.last_write.take_if(|last| *last <= survey.settled);
         }
     }
@@ -302,11 +327,12 @@ impl Surveyor {
                 && (is_unknown
                     || tenant.is_overpriced
                     || self.is_stale(tenant, all_are_short, now)));
-        // Those that write least go first, so that the disk has to recover from writes only once.
+        // Readers and logs go before the cache is filled. Mixes take longest, and so come last.
         let rank = (
             is_unknown,
             !load.has_writes(),
-            !load.fills_a_cache(),
+            !load.mixes(),
+            load.syncs(),
             tenant.due,
         );
         is_needed.then_some(Need { rank, flow, load })
@@ -334,7 +360,13 @@ impl Surveyor {
             load,
             began: now,
             is_draining: true,
+            // Its reads would keep the cache from emptying, and its own writes would never fill it.
+            opens: match self.last_write.filter(|_| load.seldom_writes()) {
+                Some(last) => last.plus(SETTLING_AFTER_WRITES),
+                None => now,
+            },
             has_started: false,
+            opened: now,
             settled: settled.max(now.plus(settling)),
             settling,
             after_writes,

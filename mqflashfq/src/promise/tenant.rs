@@ -61,6 +61,8 @@ pub struct Tenant {
     pub(super) window: Window,
     pub(super) spread: Spread,
     pub(super) is_overpriced: bool,
+    /// Its price may be that of a cache, which its survey did not fill.
+    pub(super) may_be_underpriced: bool,
     look: Look,
     /// The looks in a row at which the load was not the one that `known` is for.
     misfits: u8,
@@ -87,6 +89,10 @@ impl Tenant {
     /// Whether it has a request anywhere, or waits for the journal's.
     pub(super) fn is_busy(&self) -> bool {
         self.lane.is_busy() || self.syncing.is_waiting()
+    }
+
+    pub(super) fn syncs(&self) -> bool {
+        self.known.is_some_and(|known| known.1.syncs())
     }
 
     /// How long it has been waiting for a completion.
@@ -167,9 +173,19 @@ impl Tenant {
         }
     }
 
+    /// It has shown what it does, but too slowly to be judged yet. Waiting for the surveys to end
+    /// would put the flows that suffer most last in line.
+    pub(super) fn is_at_first_look(&self) -> bool {
+        self.known.is_none() && self.guess.is_none() && self.look.done > 0
+    }
+
     pub(super) fn learn(&mut self, price: Price, load: Load) {
+        if self.known.is_none() {
+            self.account.forgive();
+        }
         (self.known, self.misfits, self.guess) = (Some((price, load)), 0, None);
         (self.unchecked_since, self.is_overpriced) = (self.visited, false);
+        self.may_be_underpriced = false;
     }
 
     /// Takes a price that was found for a like load, if it needs one.

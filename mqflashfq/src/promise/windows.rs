@@ -19,6 +19,7 @@ const RESPONSE: u64 = 4;
 const HEADROOM: Nanos = Nanos::from_millis(2);
 /// Whatever the depth, a flow is handed this much of its due: the second if it has little to spare.
 const FLOOR_PERCENT: (u64, u64) = (90, 102);
+const MOST_CACHED: Nanos = Nanos::from_millis(20);
 const GAIN_ONE: u64 = 1 << 16;
 
 #[derive(Default)]
@@ -29,6 +30,8 @@ pub(super) struct Window {
     handed: u64,
     /// It could not use all that it was handed in this period.
     pub(super) lapsed: bool,
+    /// The time that the disk still needs for what the flow wrote during another's commit.
+    cached: Nanos,
 }
 
 /// Means over a few periods.
@@ -41,6 +44,13 @@ pub(super) struct Windows {
 impl Tenant {
     pub(super) fn was_held(&self) -> bool {
         self.lane.meter.held.0 > 0
+    }
+
+    fn cached_after(&self, span: Nanos) -> Nanos {
+        let meter = &self.lane.meter;
+        let may_linger = meter.sent_a_write && self.known.is_some() && !self.syncs();
+        let sent = self.price.time(if may_linger { meter.sent } else { 0 });
+        self.window.cached.plus(Nanos(sent)).since(span)
     }
 }
 
@@ -58,6 +68,8 @@ pub(super) struct Traffic {
     pub(super) any_free: bool,
     /// Of the flows that are too shallow for their weight, the one that needs the least depth.
     pub(super) shallowest: Option<(u64, FlowId)>,
+    /// Some flow that syncs is still waiting for what it wrote before this period.
+    is_in_commit: bool,
     sent: u64,
     /// The sent cost and the shares of the flows that were held, and of the one furthest ahead.
     held: (u64, u64),
@@ -71,6 +83,7 @@ impl Traffic {
         add(&mut self.completions, meter.completions);
         add(&mut self.occupancy, meter.occupancy);
         add(&mut self.sent, meter.sent);
+        self.is_in_commit |= tenant.syncs() && tenant.is_busy() && !meter.sent_a_sync_write;
         if tenant.was_held() {
             add(&mut self.held_occupancy, meter.occupancy);
             add(&mut self.held.0, meter.sent);
@@ -107,6 +120,7 @@ pub(super) struct Handout {
     gain: u64,
     depth: u64,
     span: Nanos,
+    is_in_commit: bool,
 }
 
 impl Windows {
@@ -156,6 +170,7 @@ impl Windows {
             gain: scale(GAIN_ONE / RESPONSE, GAIN_ONE, round_trips).max(1),
             depth,
             span,
+            is_in_commit: traffic.is_in_commit,
         }
     }
 }
@@ -186,15 +201,22 @@ impl Handout {
             .saturating_mul(2);
         let largest =
             signed(largest.saturating_mul(1 << 8)).max(step(meter.sent).saturating_mul(2));
+        let cached = match self.is_in_commit {
+            true => tenant.cached_after(self.span),
+            false => Nanos(0),
+        };
         tenant.window = Window {
+            cached,
             balance: wanted.min(largest),
             handed,
             lapsed: wanted > largest.saturating_sub(largest / 16) && !tenant.was_held(),
         };
         let window = credit(tenant.window.balance).div_ceil(1 << 8);
-        Grant {
-            window,
-            budget: scale(window, GAIN_ONE, self.gain),
-        }
+        // A window does not feel a cache fill. The commit does, later and all at once.
+        let budget = match cached > MOST_CACHED {
+            true => 0,
+            false => scale(window, GAIN_ONE, self.gain),
+        };
+        Grant { window, budget }
     }
 }

@@ -6,8 +6,8 @@ use core::ffi::CStr;
 
 use super::{Activity, Discipline, Expiry, Grant, Outcome, Seats};
 use crate::{
-    Attribute, Cost, Crowding, Disk, Dispatch, FlowId, FlowSet, Flows, Host, Nanos, Policy,
-    Relaxed, Request, Sectors, Share, Ticket, Tunable, VirtualTime,
+    Attribute, Cost, Crowding, Description, Disk, Dispatch, FlowId, FlowSet, Flows, Host, Nanos,
+    Policy, Relaxed, Request, Sectors, Share, Ticket, Tunable, VirtualTime,
 };
 
 /// With no completion on the disk for this long, a request in flight is not waited for.
@@ -314,15 +314,26 @@ impl<D: Discipline> Turns<D> {
         first: bool,
         now: Nanos,
     ) -> Dispatch<R> {
-        let description = request.describe();
+        state.queued = state.queued.saturating_sub(1);
+        let ticket = Self::start(state, seats, flow, request.describe(), first, now);
+        Dispatch { request, ticket }
+    }
+
+    #[inline]
+    fn start(
+        state: &mut State<D::Line>,
+        seats: &mut Seats<D>,
+        flow: FlowId,
+        description: Description,
+        first: bool,
+        now: Nanos,
+    ) -> Ticket {
         let activity = &mut flow.of_mut(seats).activity;
         activity.dispatch(description.kind.sync, first, now);
-        state.queued = state.queued.saturating_sub(1);
         state.in_flight = state.in_flight.saturating_add(1);
         state.last_progress = now;
         let cost = description.sectors().into();
-        let ticket = Ticket { flow, cost };
-        Dispatch { request, ticket }
+        Ticket { flow, cost }
     }
 }
 
@@ -361,6 +372,30 @@ impl<D: Discipline> Policy for Turns<D> {
             }
             self.has_work.set(self.can_go_on(host, state, seats, now));
         });
+    }
+
+    /// Only for a lone flow, since with company a request seldom finds that it is its turn.
+    #[inline]
+    fn clear<H: Host<Self>>(&self, host: &H, flow: FlowId, request: Description) -> Option<Ticket> {
+        if host.flows().active() > 1 {
+            return None;
+        }
+        host.lock_disk(|state, seats| {
+            let (now, sectors) = (request.arrived, request.sectors());
+            let is_free = state.queued == 0 && !self.is_full(state);
+            let mut turn = state
+                .turn
+                .filter(|turn| is_free && turn.grant.flow == flow)?;
+            let activity = &mut flow.of_mut(seats).activity;
+            let Step::Serve = self.step(state, &turn, activity, Some(sectors), now) else {
+                return None;
+            };
+            activity.arrive(now);
+            let first = turn.served == Sectors(0);
+            turn.served = turn.served.plus(sectors);
+            state.turn = Some(turn);
+            Some(Self::start(state, seats, flow, request, first, now))
+        })
     }
 
     #[inline]
