@@ -104,6 +104,25 @@ fn a_writer_that_turns_to_reading_is_not_starved_until_its_survey() {
 }
 
 #[test]
+fn bursts_that_fit_the_cache_are_not_free_beside_a_log() {
+    let (mut drive, log) = (Drive::new("emulated"), tenant(1000, LOG));
+    let mut world = drive.start(&[log], true);
+    let writer = world.cgroup(FlowId::ROOT, 100);
+    world.start(
+        writer,
+        Load {
+            burst: 64,
+            ..writes(128, 32)
+        },
+    );
+    world.run(3.0);
+    let served = world.run(6.0);
+    let kept = served[0].per_second / drive.alone(LOG);
+    assert!(kept >= 0.8, "{kept}");
+    assert!(served[1].per_second >= 0.05 * drive.alone(writes(128, 32)));
+}
+
+#[test]
 fn tenants_that_do_not_hurt_each_other_lose_nothing() {
     let outcome = briefly("cached").share(&APART);
     assert!(

@@ -16,6 +16,7 @@ use ssd_model::{Command, Device, Nanos, Op, Priority, Profile};
 
 /// The most programs in one world.
 const QUEUES: usize = 32;
+const REST_MS: u64 = 30;
 const DRIVER_DEPTH: u32 = 1_023;
 
 /// What one program does. Requests below 128 KiB that read are random, and the rest sequential.
@@ -28,6 +29,8 @@ pub(crate) struct Load {
     pub(crate) syncs: bool,
     /// The mean time between requests in microseconds, which is then exponential. 0 is at once.
     pub(crate) pace_us: u64,
+    /// Unless 0, it sends so many requests, and rests for [`REST_MS`] once they are done.
+    pub(crate) burst: u32,
 }
 
 pub(crate) const fn reads(kib: u32, depth: u32) -> Load {
@@ -37,6 +40,7 @@ pub(crate) const fn reads(kib: u32, depth: u32) -> Load {
         write_percent: 0,
         syncs: false,
         pace_us: 0,
+        burst: 0,
     }
 }
 
@@ -138,7 +142,7 @@ impl World {
             busy_since: 0,
             served: Served::default(),
         });
-        if load.pace_us > 0 {
+        if load.pace_us > 0 || load.burst > 0 {
             self.paced.push(Reverse((self.now, program)));
         }
         self.fill(program);
@@ -191,7 +195,10 @@ impl World {
     fn pace(&mut self) {
         let Reverse((_, number)) = self.paced.pop().unwrap();
         let program = &mut self.programs[number];
-        if program.is_running {
+        if program.load.burst > 0 {
+            program.backlog = program.load.burst;
+            self.fill(number);
+        } else if program.is_running {
             let gap = -(1.0 - self.rng.f64()).ln() * program.load.pace_us as f64 * 1e3;
             self.paced.push(Reverse((self.now + gap as u64, number)));
             program.backlog += 1;
@@ -203,7 +210,7 @@ impl World {
         loop {
             let program = &mut self.programs[number];
             let load = program.load;
-            let is_due = load.pace_us == 0 || program.backlog > 0;
+            let is_due = (load.pace_us == 0 && load.burst == 0) || program.backlog > 0;
             if !program.is_running || program.outstanding == load.depth || !is_due {
                 return;
             }
@@ -305,6 +312,10 @@ impl World {
         program.in_drive -= 1;
         if program.outstanding == 0 {
             program.served.busy += (self.now - program.busy_since) as f64;
+            if program.load.burst > 0 && program.backlog == 0 {
+                let again = self.now + REST_MS * 1_000_000;
+                self.paced.push(Reverse((again, request.program)));
+            }
         } else if program.in_drive == 0 {
             program.shut_out_since = Some(self.now);
         }
