@@ -24,8 +24,7 @@ const ROUND_IN_PAUSES: u64 = 24;
 const PAUSES_FADE: Nanos = Nanos::from_millis(10_000);
 /// A position is remembered up to this many rounds ahead, or behind.
 const MEMORY: u64 = 4;
-/// The percentage of its price that a flow pays if that may be a cache's.
-const SURCHARGES: (u64, u64) = (100, 1_600);
+const NO_SURCHARGE: u64 = 100;
 const LONGEST_DEBT: Nanos = Nanos::from_millis(10_000);
 
 #[derive(Default)]
@@ -51,6 +50,7 @@ pub(super) struct CatchUp {
     /// The least position of the flows that have a promise.
     pub(super) worst: i64,
     watch: Watch,
+    /// The percentage of its price that a flow pays if that is in doubt.
     surcharge: u64,
     /// The longest that the disk has lately kept its only flow waiting for a completion.
     pause: Nanos,
@@ -62,15 +62,7 @@ pub(super) struct CatchUp {
 struct Watch {
     taken: Nanos,
     given: Nanos,
-    suspects: Suspects,
-}
-
-/// What it takes for a cache to hide the cost of writes until another flow pays it.
-#[derive(Clone, Copy, Default)]
-struct Suspects {
-    /// A flow that may be underpriced sent something.
-    writer: bool,
-    syncer: bool,
+    doubt: Option<u64>,
 }
 
 /// Where the flows stand, from one visit to each.
@@ -81,7 +73,8 @@ pub(super) struct Standings {
     /// Those that wait for the disk, and the pause of one of them.
     in_disk: u32,
     pause: Nanos,
-    suspects: Suspects,
+    /// The greatest of the flows that sent something.
+    doubt: Option<u64>,
 }
 
 impl Standings {
@@ -92,8 +85,9 @@ impl Standings {
                 self.worst = Some((position, meter.held.0 > meter.busy.0 / 2));
             }
         }
-        self.suspects.writer |= tenant.may_be_underpriced && tenant.lane.meter.sent > 0;
-        self.suspects.syncer |= tenant.syncs();
+        if tenant.lane.meter.sent > 0 {
+            self.doubt = self.doubt.max(tenant.doubt());
+        }
         if tenant.lane.in_flight > 0 || tenant.syncing.is_waiting() {
             (self.in_disk, self.pause) = (self.in_disk.saturating_add(1), tenant.pause());
         }
@@ -107,7 +101,7 @@ impl Default for CatchUp {
             horizon: None,
             worst: 0,
             watch: Watch::default(),
-            surcharge: SURCHARGES.0,
+            surcharge: NO_SURCHARGE,
             pause: Nanos(0),
             alone_for: Nanos(0),
         }
@@ -201,10 +195,7 @@ impl CatchUp {
     }
 
     pub(super) fn with_surcharge(&self, tenant: &Tenant, price: Price) -> Price {
-        match tenant.may_be_underpriced {
-            true => price.percent(self.surcharge),
-            false => price,
-        }
+        (tenant.doubt()).map_or(price, |doubt| price.percent(self.surcharge.min(doubt)))
     }
 
     fn longest_round(&self) -> Nanos {
@@ -227,11 +218,10 @@ impl CatchUp {
             93..=98 => 100,
             _ => 75,
         };
-        if !watch.suspects.syncer {
-            self.surcharge = SURCHARGES.0;
-        } else if watch.suspects.writer && (factor < 100 || self.surcharge < SURCHARGES.1) {
-            self.surcharge = percent(self.surcharge, factor).clamp(SURCHARGES.0, SURCHARGES.1);
-            if factor > 100 {
+        if let Some(doubt) = watch.doubt {
+            let before = self.surcharge;
+            self.surcharge = percent(before, factor).min(doubt).max(NO_SURCHARGE);
+            if self.surcharge > before {
                 return;
             }
         }
@@ -267,8 +257,11 @@ impl CatchUp {
         self.round = self.round.min(self.longest_round());
         if self.is_running() {
             self.watch.taken = self.watch.taken.plus(span);
-            self.watch.suspects.writer |= standings.suspects.writer;
-            self.watch.suspects.syncer |= standings.suspects.syncer;
+            self.watch.doubt = self.watch.doubt.max(standings.doubt);
+        } else if standings.doubt.is_some() {
+            // It may be what makes a writer look well off.
+            let fading = scale(self.surcharge, span.0, times(self.round, MEMORY).0);
+            self.surcharge = self.surcharge.saturating_sub(fading).max(NO_SURCHARGE);
         }
     }
 

@@ -29,6 +29,7 @@ pub(super) struct Syncing {
     /// What is left of [`LONGEST_SYNC`] and [`LONGEST_RUN`].
     sync: Nanos,
     run: Nanos,
+    is_stalled: bool,
     /// The journal's pause, if the flow is waiting for it.
     pause: Option<Nanos>,
 }
@@ -46,7 +47,7 @@ impl Syncing {
             (self.gap, self.commits) = (GAP, COMMITS);
             (self.sync, self.run) = (LONGEST_SYNC, LONGEST_RUN);
         }
-        self.pause = None;
+        (self.pause, self.is_stalled) = (None, false);
         if self.gap.0 == 0 || self.commits == 0 {
             self.sync = self.sync.since(span);
             if !self.may_be_in_sync() || !is_writer_blocked() {
@@ -54,6 +55,7 @@ impl Syncing {
                 return;
             }
             self.run = LONGEST_RUN;
+            self.is_stalled = !lane.is_busy() && journal.meter.busy.0 == 0;
         }
         let idle = span.since(lane.meter.busy);
         let waited = idle.min(journal.meter.busy);
@@ -68,6 +70,11 @@ impl Syncing {
     /// Whether the task that wrote may still be in `fsync`, though the journal is idle.
     pub(super) fn may_be_in_sync(&self) -> bool {
         self.sync.0 > 0 && self.run.0 > 0
+    }
+
+    /// Whether that task is blocked, and neither it nor the journal has a request.
+    pub(super) fn is_stalled(&self) -> bool {
+        self.is_stalled
     }
 
     pub(super) fn is_waiting(&self) -> bool {

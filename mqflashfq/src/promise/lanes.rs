@@ -118,6 +118,7 @@ pub(super) fn apply<H: Host<MqFlashFq>>(
 ) -> u32 {
     let (flows, promise) = (host.flows(), &host.policy().promise);
     let is_quiet = !tenant.is_busy()
+        && !tenant.is_making_way
         && !tenant.syncing.may_be_in_sync()
         && now.since(tenant.lane.last_progress) >= IDLE;
     if !flows.has_branches(flow) {

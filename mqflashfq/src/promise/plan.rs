@@ -17,6 +17,8 @@ use crate::lane::Grant;
 
 /// A flow's load is watched only until it has been idle for this long.
 pub(super) const IDLE: Nanos = Nanos::from_millis(50);
+/// A sync that waits this long beside an idle disk is taken to wait for a request that is held.
+const LONGEST_STALL: Nanos = Nanos::from_millis(10);
 
 /// Who sets the grants.
 #[derive(Default)]
@@ -47,6 +49,8 @@ struct Census {
     survey_must_wait: bool,
     standings: Standings,
     traffic: Traffic,
+    /// Some task is in `fsync`, with nothing in the disk for it.
+    any_stalled: bool,
 }
 
 /// One period of the planner.
@@ -66,6 +70,8 @@ pub(super) struct Plan {
     reference: Price,
     prices: PriceList,
     surveyor: Surveyor,
+    /// For how long the disk has been idle while some flow was stalled.
+    stall: Nanos,
     pub(super) surveys: u64,
     catch_up: CatchUp,
     windows: Windows,
@@ -104,6 +110,7 @@ impl Plan {
         }
         add(&mut census.completions, tenant.lane.meter.completions);
         add(&mut census.in_flight, tenant.lane.in_flight.into());
+        census.any_stalled |= tenant.syncing.is_stalled();
         census.flows = census.flows.saturating_add(1);
         if let Some((price, _)) = tenant.known {
             if census.reference.is_none_or(|other| tenant.due >= other.1) {
@@ -143,6 +150,10 @@ impl Plan {
         let census = core::mem::take(&mut self.census);
         self.patience
             .step(census.completions, census.in_flight, span);
+        self.stall = match census.any_stalled && census.in_flight == 0 && census.completions == 0 {
+            true => self.stall.plus(span),
+            false => Nanos(0),
+        };
         self.reference = census.reference.map_or(self.reference, |known| known.0);
         if self.survey(&census, tenants, span, now) {
             return;
@@ -200,9 +211,8 @@ impl Plan {
             None => return true,
             Some(Outcome::Abandoned) => tenant.suspect = None,
             Some(Outcome::Glimpsed(load, price)) => {
-                let sustained = self.prices.sustained_writes();
-                tenant.learn(sustained.map_or(price, |least| least.max(price)), load);
-                tenant.may_be_underpriced = sustained.is_none();
+                tenant.learn(price, load);
+                tenant.was_glimpsed = true;
             }
             Some(Outcome::Priced(load, price)) => {
                 tenant.learn(price, load);
@@ -222,6 +232,7 @@ impl Plan {
             Mode::Open => Grant::OPEN,
             Mode::Windows(None) => Windows::resume(tenant, self.depth.cost),
             Mode::Windows(Some(handout)) => handout.grant(tenant, &self.catch_up),
+            Mode::CatchUp if self.stall >= LONGEST_STALL => Grant::ONE_REQUEST,
             Mode::CatchUp => self.catch_up.grant(tenant),
             Mode::Survey(survey, _) => survey.grant(flow),
         }

@@ -44,6 +44,10 @@ impl Price {
         Self(percent(self.0, part).max(1))
     }
 
+    pub(super) fn percent_of(self, whole: Self) -> u64 {
+        scale(self.0, 100, whole.0)
+    }
+
     /// The window that fills the disk at this price.
     pub(super) fn full_window(self, request: Cost) -> u64 {
         let window = FULL_COST.min(self.cost(FULL_TIME.1 .0));
@@ -125,6 +129,11 @@ impl Load {
         self.demand.flushes > self.demand.requests / 16
     }
 
+    /// Its writes can stay in a cache, and keep the disk busy after they have completed.
+    pub(super) fn may_linger(&self) -> bool {
+        self.has_writes() && !self.syncs()
+    }
+
     fn mostly_writes(&self) -> bool {
         self.write_percent() > 80
     }
@@ -134,11 +143,7 @@ impl Load {
     }
 
     pub(super) fn mixes(&self) -> bool {
-        self.has_writes() && !self.mostly_writes() && !self.syncs()
-    }
-
-    pub(super) fn seldom_writes(&self) -> bool {
-        self.mixes() && self.write_percent() <= 25
+        self.may_linger() && !self.mostly_writes()
     }
 
     /// The window in which this load runs as it would alone.
@@ -185,12 +190,6 @@ impl PriceList {
         known.find(|entry| load.may_borrow_from(&entry.0)).copied()
     }
 
-    /// The least that writes were found to cost once they had filled the cache.
-    pub(super) fn sustained_writes(&self) -> Option<Price> {
-        let known = self.newest_first.iter().flatten();
-        known.filter(|it| it.0.fills_a_cache()).map(|it| it.1).min()
-    }
-
     /// For a load like none of these, which was charged `so_far`. Alone, its requests would not have
     /// been `in_disk` for longer than they were. But a cache hides what writes cost, so they are
     /// no cheaper than those of a known load that writes about as much.
@@ -201,7 +200,9 @@ impl PriceList {
         }
         let least_writes = percent(load.write_percent(), 75).max(1);
         let known = self.newest_first.iter().flatten();
-        let writers = known.filter(|it| it.0.write_percent() >= least_writes);
+        let is_no_dearer = |other: &Load| load.syncs() || !other.syncs();
+        let writers =
+            known.filter(|it| it.0.write_percent() >= least_writes && is_no_dearer(&it.0));
         bound.max(writers.map(|it| it.1).min().unwrap_or(so_far))
     }
 

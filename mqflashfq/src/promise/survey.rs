@@ -22,6 +22,8 @@ const SETTLING_AFTER_WRITES: Nanos = Nanos::from_millis(80);
 const USUAL_READ: Nanos = Nanos::from_micros(100);
 const LONGEST_SETTLING: Nanos = Nanos::from_millis(800);
 const SHORTEST_STRETCH: Nanos = Nanos::from_millis(8);
+/// A survey goes on across the rests of a flow that sends in bursts.
+const LONGEST_REST: Nanos = Nanos::from_millis(100);
 /// A disk that collects garbage takes writes in waves, and a stretch must hold several.
 const STRETCH_IN_PAUSES: u64 = 6;
 const LEAST_COMPLETIONS: u64 = 4;
@@ -67,8 +69,6 @@ pub(super) struct Survey {
     began: Nanos,
     /// The others still have requests in the disk.
     is_draining: bool,
-    /// It is let in no sooner.
-    opens: Nanos,
     has_started: bool,
     opened: Nanos,
     /// Measuring starts then, and no sooner than `settling` after the flow is let in.
@@ -122,11 +122,15 @@ impl Survey {
     /// Takes one period's readings of the subject. Returns the outcome when there is one.
     pub(super) fn step(&mut self, tenant: &Tenant, must_wait: bool, now: Nanos) -> Option<Outcome> {
         let is_late = now.since(self.began) >= LONGEST;
-        self.is_draining &= (must_wait || now < self.opens) && !is_late;
+        self.is_draining &= must_wait && !is_late;
         if tenant.is_busy() || tenant.lane.meter.busy.0 > 0 {
             self.last_busy = now;
         }
-        let quiet = now.since(self.last_busy) > SHORTEST_STRETCH;
+        let rest = match self.latest.completions {
+            0 => SHORTEST_STRETCH,
+            _ => LONGEST_REST,
+        };
+        let quiet = now.since(self.last_busy) > rest;
         if tenant.is_stuck || (quiet && self.latest.completions == 0) {
             return Some(Outcome::Abandoned);
         }
@@ -213,9 +217,10 @@ impl Survey {
 
     fn outcome(&self, price: Price, now: Nanos) -> Outcome {
         let idle = now.since(self.opened).since(self.busy);
-        match self.load.fills_a_cache() && (self.previous.is_none() || times(idle, 8) > self.busy) {
-            true => Outcome::Glimpsed(self.load, price),
-            false => Outcome::Priced(self.load, price),
+        let was_continuous = self.previous.is_some() && times(idle, 8) <= self.busy;
+        match was_continuous || !self.load.may_linger() {
+            true => Outcome::Priced(self.load, price),
+            false => Outcome::Glimpsed(self.load, price),
         }
     }
 
@@ -360,11 +365,6 @@ impl Surveyor {
             load,
             began: now,
             is_draining: true,
-            // Its reads would keep the cache from emptying, and its own writes would never fill it.
-            opens: match self.last_write.filter(|_| load.seldom_writes()) {
-                Some(last) => last.plus(SETTLING_AFTER_WRITES),
-                None => now,
-            },
             has_started: false,
             opened: now,
             settled: settled.max(now.plus(settling)),

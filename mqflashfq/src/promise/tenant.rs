@@ -28,6 +28,8 @@ const CHANGED_PERCENT: u64 = 50;
 const FASTER: (u64, u64) = (24, 120);
 /// More requests than this add nothing to what is known of a load.
 const WELL_KNOWN: u64 = 1_024;
+/// A cache is taken to be at most this many times as fast as the flash behind it.
+const CACHE_SPEEDUP: u64 = 12;
 /// Completions come in clumps. Their worth is spread over this long before time counts as lost.
 const CLUMP: Nanos = Nanos::from_millis(300);
 
@@ -62,7 +64,11 @@ pub struct Tenant {
     pub(super) spread: Spread,
     pub(super) is_overpriced: bool,
     /// Its price may be that of a cache, which its survey did not fill.
-    pub(super) may_be_underpriced: bool,
+    pub(super) was_glimpsed: bool,
+    /// Its load at the last look was one that leaves writes in a cache.
+    may_linger: bool,
+    /// The least that its requests took in the disk, over a look.
+    fastest: Option<Price>,
     look: Look,
     /// The looks in a row at which the load was not the one that `known` is for.
     misfits: u8,
@@ -93,6 +99,20 @@ impl Tenant {
 
     pub(super) fn syncs(&self) -> bool {
         self.known.is_some_and(|known| known.1.syncs())
+    }
+
+    /// The most that the disk may need for its requests, as a percentage of its price, if that may be
+    /// more.
+    pub(super) fn doubt(&self) -> Option<u64> {
+        let price = match self.guess {
+            Some(guess) => Some(guess).filter(|_| self.may_linger),
+            None => self
+                .known
+                .filter(|_| self.was_glimpsed)
+                .map(|known| known.0),
+        }?;
+        let cached = self.fastest.map_or(price, |fastest| fastest.min(price));
+        Some(cached.percent_of(price).saturating_mul(CACHE_SPEEDUP)).filter(|&most| most > 100)
     }
 
     /// How long it has been waiting for a completion.
@@ -147,12 +167,15 @@ impl Tenant {
         if let Some((_, priced)) = self.known.filter(|_| held.0 > busy.0 / 2) {
             load.deepen_to(&priced);
         }
+        let in_disk = (done > 0).then(|| Price::of(busy.since(shut_out), done));
+        self.fastest = in_disk.into_iter().chain(self.fastest).min();
+        self.may_linger = load.may_linger();
         // It cannot have lost more time than it was busy.
         self.suspect = (span.since(busy).0 < self.due_of(span.0)).then_some(load);
         // No flow is faster in company than alone, unless a cache takes its writes for a while.
         self.is_overpriced |= self.known.is_some()
             && load.requests() >= FASTER.0
-            && (load.syncs() || !load.has_writes())
+            && !load.may_linger()
             && self.price.time(done) > percent(busy.0, FASTER.1);
         match &mut self.known {
             Some((_, priced)) if priced.is_like(&load, CHANGED_PERCENT) => {
@@ -166,7 +189,6 @@ impl Tenant {
                 Some((lender, price)) => self.learn(price, lender),
                 None => {
                     let so_far = self.known.map_or(reference, |known| known.0);
-                    let in_disk = (done > 0).then(|| Price::of(busy.since(shut_out), done));
                     (self.misfits, self.guess) = (2, Some(prices.guess(&load, so_far, in_disk)));
                 }
             },
@@ -185,7 +207,7 @@ impl Tenant {
         }
         (self.known, self.misfits, self.guess) = (Some((price, load)), 0, None);
         (self.unchecked_since, self.is_overpriced) = (self.visited, false);
-        self.may_be_underpriced = false;
+        self.was_glimpsed = false;
     }
 
     /// Takes a price that was found for a like load, if it needs one.

@@ -48,7 +48,7 @@ impl Tenant {
 
     fn cached_after(&self, span: Nanos) -> Nanos {
         let meter = &self.lane.meter;
-        let may_linger = meter.sent_a_write && self.known.is_some() && !self.syncs();
+        let may_linger = meter.sent_a_write && !self.syncs();
         let sent = self.price.time(if may_linger { meter.sent } else { 0 });
         self.window.cached.plus(Nanos(sent)).since(span)
     }
