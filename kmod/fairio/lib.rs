@@ -36,6 +36,7 @@ mod registration;
 mod request;
 mod request_list;
 mod ring;
+mod submission;
 mod sysfs;
 mod timer;
 mod usage;

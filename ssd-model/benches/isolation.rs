@@ -2,7 +2,7 @@
 
 //! What tenants keep of their due under mqFlashFQ: `cargo bench --bench isolation [-- PART DRIVE...]`.
 //!
-//! The parts are `busy`, `changes`, `lost`, and `sets`, which takes `SETS` and `FIRST_SEED`.
+//! The parts are `busy`, `bursts`, `changes`, `lost`, and `sets`, which takes `SETS` and `FIRST_SEED`.
 //! A cell is the worst tenant's part of its due, and the sum of what all keep.
 
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -12,7 +12,8 @@ mod cases;
 #[path = "../tests/isolation/world.rs"]
 mod world;
 
-use cases::{coming_and_going, random_set, Drive, BUSY};
+use cases::{coming_and_going, random_set, tenant, Drive, BUSY, LOG};
+use world::{reads, writes, Load};
 
 fn busy(drive: &mut Drive, collects: bool) {
     for (name, tenants) in BUSY {
@@ -33,6 +34,30 @@ fn changes(drive: &mut Drive) {
 fn lost(drive: &mut Drive) {
     for (name, tenants) in BUSY {
         println!("  {name:8} (estimate, truth): {:.3?}", drive.lost(&tenants));
+    }
+}
+
+/// What each of two tenants keeps, where one or both send in bursts.
+fn bursts(drive: &mut Drive) {
+    let bursty = |burst: u32, load: Load| Load { burst, ..load };
+    let (large, small) = (bursty(64, writes(128, 32)), bursty(512, writes(4, 32)));
+    let mix = Load {
+        write_percent: 50,
+        ..bursty(200, reads(64, 16))
+    };
+    let firsts = [
+        ("log", LOG),
+        ("reader", reads(4, 1)),
+        ("bursts of reads", bursty(256, reads(4, 32))),
+        ("bursts of writes", large),
+    ];
+    for (name, first) in firsts {
+        let kept = [large, small, mix].map(|second| {
+            drive
+                .share(&[tenant(1000, first), tenant(100, second)])
+                .kept
+        });
+        println!("  {name:16} beside large writes, small writes, a mix: {kept:.2?}");
     }
 }
 
@@ -86,7 +111,10 @@ fn main() {
         .filter(|word| word != "--bench")
         .collect();
     let (parts, drives) = match words.split_first() {
-        None => (vec!["busy", "changes", "lost", "sets"], vec!["cached"]),
+        None => (
+            vec!["busy", "bursts", "changes", "lost", "sets"],
+            vec!["cached"],
+        ),
         Some((part, [])) => (vec![part.as_str()], vec!["cached"]),
         Some((part, drives)) => (
             vec![part.as_str()],
@@ -99,6 +127,7 @@ fn main() {
             println!("{part}, on {name}");
             match part {
                 "busy" => busy(&mut drive, name == "collecting"),
+                "bursts" => bursts(&mut drive),
                 "changes" => changes(&mut drive),
                 "lost" => lost(&mut drive),
                 "sets" => sets(&mut drive),

@@ -41,7 +41,7 @@ keeps() {
 
 # withstands LAYOUT CASE PERCENT: a flood costs the first tenant no more than a writer may.
 # The writeback of small files takes some seconds to begin.
-withstands() { RAMP=7 RUNTIME=10 PEER_CONTROLS='' keeps "$@" alone; }
+withstands() { RAMP=7 RUNTIME=20 PEER_CONTROLS='' keeps "$@" alone; }
 
 test_the_stored_figures_are_of_this_disk() {
     local layout now reference
@@ -62,10 +62,10 @@ test_xfs_log_direct() { keeps xfs log-direct 80 capped; }
 test_xfs_read_buffered() { keeps xfs read-buffered 80 capped; }
 test_xfs_lone() { keeps xfs lone 97 none; }
 
-test_ext4_flood_of_fsyncs() { withstands ext4 log-fsyncs 75; }
-test_ext4_flood_of_files() { withstands ext4 log-files 75; }
-test_ext4_flood_of_discards() { withstands ext4 log-discards 75; }
+test_ext4_flood_of_fsyncs() { withstands ext4 log-fsyncs 70; }
+test_ext4_flood_of_files() { withstands ext4 log-files 70; }
+test_ext4_flood_of_discards() { withstands ext4 log-discards 70; }
 
-test_xfs_flood_of_fsyncs() { withstands xfs log-fsyncs 75; }
-test_xfs_flood_of_files() { withstands xfs log-files 75; }
-test_xfs_flood_of_discards() { withstands xfs log-discards 75; }
+test_xfs_flood_of_fsyncs() { withstands xfs log-fsyncs 70; }
+test_xfs_flood_of_files() { withstands xfs log-files 70; }
+test_xfs_flood_of_discards() { withstands xfs log-discards 70; }

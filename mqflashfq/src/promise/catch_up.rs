@@ -1,17 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! The accounts of time kept, and the rounds that run while some flow is short.
+//! The rounds that run while some flow is short.
 //!
-//! A flow's *position* is how far it is ahead of the promise: the time that it kept, less its due of
-//! the time that passed, ÷ its due. It is the paper's virtual time, measured from the clock. In a
-//! round each flow may send until it reaches the *horizon*, and the next round opens when all have.
-//! So those that suffer least are done first, and leave the disk to those that suffer most.
+//! In a round each flow may send until its position reaches the *horizon*, and the next round opens
+//! when all have. So those that suffer least are done first, and leave the disk to those that suffer
+//! most.
 
 use sched_core::Nanos;
 
-use super::arithmetic::{credit, percent, scale, signed, times};
+use super::arithmetic::{percent, scale, signed, times};
 use super::prices::{Load, Price};
-use super::tenant::{Tenant, WHOLE};
+use super::tenant::Tenant;
 use crate::lane::Grant;
 
 /// The part of its due that a flow is owed. A full disk gives like flows just their due, and the
@@ -25,23 +24,6 @@ const PAUSES_FADE: Nanos = Nanos::from_millis(10_000);
 /// A position is remembered up to this many rounds ahead, or behind.
 const MEMORY: u64 = 4;
 const NO_SURCHARGE: u64 = 100;
-const LONGEST_DEBT: Nanos = Nanos::from_millis(10_000);
-
-#[derive(Default)]
-pub(super) struct Account {
-    /// The time kept, less the time owed.
-    lead: i64,
-    /// The part of the time kept in which it asked for nothing. That is no reason to hold it.
-    rested: u64,
-}
-
-impl Account {
-    /// For a flow's first price. It was not held to its share before, and a small share would take
-    /// seconds to pay for those few milliseconds.
-    pub(super) fn forgive(&mut self) {
-        (self.lead, self.rested) = (self.lead.min(0), 0);
-    }
-}
 
 pub(super) struct CatchUp {
     pub(super) round: Nanos,
@@ -108,36 +90,6 @@ impl Default for CatchUp {
     }
 }
 
-impl Tenant {
-    fn lead_at(&self, position: i64) -> i64 {
-        signed(self.due_of(position.unsigned_abs())).saturating_mul(position.signum())
-    }
-
-    /// Its lead once what it has in the disk completes.
-    fn reach(&self) -> i64 {
-        let in_flight = signed(self.price.time(self.lane.in_flight_cost));
-        self.account.lead.saturating_add(in_flight)
-    }
-
-    /// A flow can make up `slack` before the planner looks again, so no one waits for that.
-    pub(super) fn position(&self, slack: Nanos) -> i64 {
-        let lead = self.reach().saturating_add(signed(slack.0));
-        signed(scale(lead.unsigned_abs(), WHOLE, self.due)).saturating_mul(lead.signum())
-    }
-
-    /// A debt that was run up at too high a price shrinks with it.
-    pub(super) fn reprice(&mut self, price: Price) {
-        let before = core::mem::replace(&mut self.price, price);
-        if price < before && self.account.lead > 0 {
-            self.account.lead = signed(price.time(before.cost(credit(self.account.lead))));
-        }
-    }
-
-    pub(super) fn has_promise(&self) -> bool {
-        self.known.is_some() && !self.is_stuck
-    }
-}
-
 impl CatchUp {
     pub(super) fn is_running(&self) -> bool {
         self.horizon.is_some()
@@ -163,35 +115,8 @@ impl CatchUp {
 
     /// Books the `span` since the last visit to `tenant`.
     pub(super) fn book(&self, tenant: &mut Tenant, span: Nanos) {
-        let meter = &tenant.lane.meter;
-        let idle = span.since(meter.busy).0;
-        let kept = idle.saturating_add(tenant.price.time(meter.done));
-        let owed = tenant.due_of(self.owed_for(span));
-        let lead = (tenant.account.lead).saturating_add(signed(kept).saturating_sub(signed(owed)));
-
         let memory = signed(times(self.round, MEMORY).0);
-        // What it sent before it could be stopped is paid for even beyond that.
-        let overshoot = tenant
-            .price
-            .time(u64::from(tenant.lane.last_cost.0).max(meter.done));
-        let most = tenant.lead_at(memory).saturating_add(signed(overshoot));
-        // Rest pays off such a debt no faster than waiting does.
-        let debt = (tenant.account.lead).saturating_sub(signed(tenant.due_of(idle)));
-        let most = most.max(debt.min(tenant.lead_at(signed(LONGEST_DEBT.0))));
-        let level = tenant.lead_at(self.worst.min(0));
-        let least = match tenant.has_promise() {
-            true => tenant
-                .lead_at(memory.saturating_mul(-2))
-                .min(tenant.account.lead),
-            false => level,
-        };
-        let forgiven = credit(lead.saturating_sub(most));
-        let lead = lead.min(most).max(least);
-        let rested = tenant.account.rested.saturating_add(idle);
-        tenant.account = Account {
-            lead,
-            rested: (rested.saturating_sub(forgiven)).min(credit(lead.saturating_sub(level))),
-        };
+        tenant.book(span, self.owed_for(span), memory, self.worst);
     }
 
     pub(super) fn with_surcharge(&self, tenant: &Tenant, price: Price) -> Price {
@@ -267,12 +192,7 @@ impl CatchUp {
 
     /// What takes `tenant` to the horizon.
     pub(super) fn grant(&self, tenant: &Tenant) -> Grant {
-        let used = tenant.reach().saturating_sub(signed(tenant.account.rested));
-        let allowance = credit(
-            tenant
-                .lead_at(self.horizon.unwrap_or(0))
-                .saturating_sub(used),
-        );
+        let allowance = tenant.allowance(self.horizon.unwrap_or(0));
         let load = tenant.known.map_or_else(Load::default, |known| known.1);
         Grant {
             budget: tenant.price.cost(allowance).max((allowance > 0).into()),

@@ -13,13 +13,14 @@
 //!
 //! | when | who sends | module |
 //! |---|---|---|
-//! | a busy flow's price is not known | that flow alone, until its rate is steady | `survey` |
-//! | a flow is short of its share | each flow its share of a round, as a burst | `catch_up` |
+//! | a busy flow's price is not known | that flow alone, until its rate is steady | `survey`, `surveyor` |
+//! | a flow is short of its share | each flow its share of a round, as a burst | `account`, `catch_up` |
 //! | otherwise | all, each within a window that keeps them level | `windows`, `depth` |
 //!
 //! The last is where tenants gain from overlapping. If they only hurt each other, the second takes
 //! over, and at worst that is taking turns.
 
+mod account;
 mod arithmetic;
 mod catch_up;
 mod depth;
@@ -30,6 +31,7 @@ mod plan;
 mod planner;
 mod prices;
 mod survey;
+mod surveyor;
 mod tenant;
 mod windows;
 

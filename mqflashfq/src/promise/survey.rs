@@ -9,10 +9,10 @@
 
 use sched_core::{FlowId, Nanos};
 
-use super::arithmetic::{add, agree, percent, scale, times};
+use super::arithmetic::{add, agree, scale, times};
 use super::depth::INITIAL;
 use super::prices::{Load, Price};
-use super::tenant::{Tenant, WHOLE};
+use super::tenant::Tenant;
 use crate::lane::Grant;
 
 /// Measuring starts no sooner than this, or than the second after writes.
@@ -38,14 +38,6 @@ const STEADY: u64 = 5;
 /// A rate that is never steady is taken as it is after this many stretches.
 const MOST_STRETCHES: u32 = 6;
 const LONGEST: Nanos = Nanos::from_millis(3_000);
-/// Surveys may take this long at once, and this percentage of the time in the long run. A flow
-/// with a large due and no price at all is surveyed anyway.
-const RESERVE: Nanos = Nanos::from_millis(2_000);
-const TIME_PERCENT: u64 = 4;
-/// A price is checked when a survey would cost its flow, and the others, 1% of their due since.
-const CHECK_AFTER_SURVEYS: u64 = 100;
-const CHECK_AFTER: (Nanos, Nanos) = (Nanos::from_millis(15_000), Nanos::from_millis(600_000));
-
 /// Running totals, up to a completion.
 #[derive(Clone, Copy, Default)]
 struct Mark {
@@ -65,14 +57,14 @@ impl Mark {
 
 pub(super) struct Survey {
     pub(super) flow: FlowId,
-    load: Load,
-    began: Nanos,
+    pub(super) load: Load,
+    pub(super) began: Nanos,
     /// The others still have requests in the disk.
     is_draining: bool,
     has_started: bool,
     opened: Nanos,
     /// Measuring starts then, and no sooner than `settling` after the flow is let in.
-    settled: Nanos,
+    pub(super) settled: Nanos,
     settling: Nanos,
     /// Others' writes may still be keeping a reader from the flash.
     after_writes: bool,
@@ -102,6 +94,52 @@ pub(super) enum Outcome {
 }
 
 impl Survey {
+    /// `last_write` is when the disk was last written to, unless it is known to have recovered.
+    pub(super) fn new(
+        flow: FlowId,
+        load: Load,
+        last_write: Option<Nanos>,
+        is_cache_full: bool,
+        now: Nanos,
+    ) -> Self {
+        let settled = match (load.has_writes(), last_write) {
+            (true, _) if is_cache_full && load.fills_a_cache() => now.plus(SHORTEST_STRETCH),
+            // With few writes of its own, it is slow to push what others left out of the cache.
+            (true, _) if is_cache_full || load.mixes() => now.plus(times(SETTLING_AFTER_WRITES, 3)),
+            (true, _) => now.plus(SETTLING_AFTER_WRITES),
+            (false, Some(last)) => last.plus(SETTLING_AFTER_WRITES),
+            (false, None) => now,
+        };
+        // The cache empties while the others drain, and then only its own writes can fill it.
+        let settling = match load.fills_a_cache() {
+            true => settled.since(now),
+            false => SETTLING,
+        };
+        let after_writes = !load.has_writes() && last_write.is_some();
+        Self {
+            flow,
+            load,
+            began: now,
+            is_draining: true,
+            has_started: false,
+            opened: now,
+            settled: settled.max(now.plus(settling)),
+            settling,
+            after_writes,
+            is_probing: after_writes,
+            busy: Nanos(0),
+            last_busy: now,
+            window: INITIAL,
+            window_set: Mark::default(),
+            latest: Mark::default(),
+            previous: None,
+            start: Mark::default(),
+            stretch_began: now,
+            stretches: 0,
+            longest_pause: Nanos(0),
+        }
+    }
+
     /// Whether `other` still has requests in the disk from before the survey.
     pub(super) fn waits_for(&self, flow: FlowId, other: &Tenant, now: Nanos) -> bool {
         let is_old = other.pause() >= now.since(self.began) || other.lane.in_flight > 1;
@@ -273,131 +311,5 @@ impl Survey {
         if !self.load.has_writes() || previous.is_none() {
             self.longest_pause = Nanos(0);
         }
-    }
-}
-
-/// A flow that should be surveyed. The one of the highest rank is.
-#[derive(Clone, Copy)]
-pub(super) struct Need {
-    pub(super) rank: (bool, bool, bool, bool, u64),
-    flow: FlowId,
-    load: Load,
-}
-
-/// Decides whose survey is next, and when.
-#[derive(Default)]
-pub(super) struct Surveyor {
-    /// Of the [`RESERVE`].
-    spent: Nanos,
-    last_length: Nanos,
-    /// The survey that has just ended left it so.
-    is_cache_full: bool,
-    /// When a write was last seen that no reader's survey has outlasted.
-    last_write: Option<Nanos>,
-}
-
-impl Surveyor {
-    pub(super) fn note_writes(&mut self, now: Nanos) {
-        self.last_write = Some(now);
-    }
-
-    pub(super) fn ended(&mut self, survey: &Survey, is_priced: bool, now: Nanos) {
-        self.last_length = now.since(survey.began);
-        self.spent = self.spent.plus(self.last_length);
-        self.is_cache_full = survey.load.fills_a_cache();
-        if !survey.load.has_writes() && is_priced {
-            self.last_write.take_if(|last| *last <= survey.settled);
-        }
-    }
-
-    /// A `span` has passed without a survey.
-    pub(super) fn rest(&mut self, span: Nanos) {
-        self.spent = self.spent.since(Nanos(percent(span.0, TIME_PERCENT)));
-        self.is_cache_full = false;
-    }
-
-    /// Whether `tenant` should be surveyed, if there is time for it.
-    pub(super) fn need(
-        &self,
-        flow: FlowId,
-        tenant: &Tenant,
-        all_are_short: bool,
-        now: Nanos,
-    ) -> Option<Need> {
-        let load = (tenant.suspect).filter(|_| tenant.is_busy() && !tenant.is_stuck)?;
-        let is_unknown = tenant.needs_a_price();
-        let is_urgent = tenant.known.is_none() && tenant.due > WHOLE / 16;
-        let is_needed = is_urgent
-            || (self.spent < RESERVE
-                && (is_unknown
-                    || tenant.is_overpriced
-                    || self.is_stale(tenant, all_are_short, now)));
-        // Readers and logs go before the cache is filled. Mixes take longest, and so come last.
-        let rank = (
-            is_unknown,
-            !load.has_writes(),
-            !load.mixes(),
-            load.syncs(),
-            tenant.due,
-        );
-        is_needed.then_some(Need { rank, flow, load })
-    }
-
-    pub(super) fn begin(&self, Need { flow, load, .. }: Need, now: Nanos) -> Survey {
-        let settled = match (load.has_writes(), self.last_write) {
-            (true, _) if self.is_cache_full && load.fills_a_cache() => now.plus(SHORTEST_STRETCH),
-            // With few writes of its own, it is slow to push what others left out of the cache.
-            (true, _) if self.is_cache_full || load.mixes() => {
-                now.plus(times(SETTLING_AFTER_WRITES, 3))
-            }
-            (true, _) => now.plus(SETTLING_AFTER_WRITES),
-            (false, Some(last)) => last.plus(SETTLING_AFTER_WRITES),
-            (false, None) => now,
-        };
-        // The cache empties while the others drain, and then only its own writes can fill it.
-        let settling = match load.fills_a_cache() {
-            true => settled.since(now),
-            false => SETTLING,
-        };
-        let after_writes = !load.has_writes() && self.last_write.is_some();
-        Survey {
-            flow,
-            load,
-            began: now,
-            is_draining: true,
-            has_started: false,
-            opened: now,
-            settled: settled.max(now.plus(settling)),
-            settling,
-            after_writes,
-            is_probing: after_writes,
-            busy: Nanos(0),
-            last_busy: now,
-            window: INITIAL,
-            window_set: Mark::default(),
-            latest: Mark::default(),
-            previous: None,
-            start: Mark::default(),
-            stretch_began: now,
-            stretches: 0,
-            longest_pause: Nanos(0),
-        }
-    }
-
-    fn is_stale(&self, tenant: &Tenant, all_are_short: bool, now: Nanos) -> bool {
-        let age = now.since(tenant.unchecked_since);
-        if age < CHECK_AFTER.0 {
-            return false;
-        }
-        // A writer's price is too low once it has outrun a cache that is larger than a survey fills.
-        if all_are_short && tenant.known.is_some_and(|known| known.1.has_writes()) {
-            return true;
-        }
-        let worth_it = scale(
-            times(self.last_length, CHECK_AFTER_SURVEYS).0,
-            WHOLE,
-            tenant.due,
-        );
-        age >= Nanos(worth_it).min(CHECK_AFTER.1)
     }
 }

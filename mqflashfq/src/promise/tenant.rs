@@ -4,8 +4,8 @@
 
 use sched_core::Nanos;
 
+use super::account::Account;
 use super::arithmetic::{add, percent, scale};
-use super::catch_up::Account;
 use super::journal::Syncing;
 use super::lanes::Spread;
 use super::prices::{Load, Price, PriceList};
