@@ -247,6 +247,17 @@ bool fairio_helper_run_is_queued(struct blk_mq_hw_ctx *hctx)
 	return delayed_work_pending(&hctx->run_work) && !timer_pending(&hctx->run_work.timer);
 }
 
+/* Any hardware queue can dispatch what waits in the flows, so one is enough. */
+void fairio_helper_run_any_hw_queue(struct request_queue *q)
+{
+	struct blk_mq_hw_ctx *hctx = fairio_helper_map_queue(q, REQ_OP_WRITE);
+
+	if (blk_mq_hctx_stopped(hctx))
+		blk_mq_run_hw_queues(q, true);
+	else
+		blk_mq_run_hw_queue(hctx, true);
+}
+
 void fairio_helper_list_splice_init(struct list_head *list, struct list_head *head)
 {
 	list_splice_init(list, head);

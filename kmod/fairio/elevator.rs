@@ -330,7 +330,7 @@ impl<P: Policy> Elevator<P> {
         if this.timer(timer::now()) {
             // SAFETY: By the type invariant the queue is live, and its hardware queues change only
             // while it has no elevator. An asynchronous run may be asked for from an interrupt.
-            unsafe { bindings::blk_mq_run_hw_queues(this.queue, true) };
+            unsafe { bindings::fairio_helper_run_any_hw_queue(this.queue) };
         }
         // SAFETY: It only returns a constant.
         unsafe { bindings::fairio_helper_no_restart() }

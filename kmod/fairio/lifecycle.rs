@@ -49,10 +49,9 @@ impl<P: Policy> Lifecycle for Elevator<P> {
         })?;
         // SAFETY: The queue is frozen, and has scheduler tags.
         unsafe { widen_shared_tags(queue) };
-        // Any hardware queue can dispatch any flow, so running one of them is enough. What a
-        // policy keeps to one hardware queue, its timer gives to all.
+        // A cleared request waits for its own hardware queue, so a restart must run them all.
         // SAFETY: The queue is live.
-        unsafe { bindings::blk_queue_flag_set(bindings::QUEUE_FLAG_SQ_SCHED, queue) };
+        unsafe { bindings::blk_queue_flag_clear(bindings::QUEUE_FLAG_SQ_SCHED, queue) };
         if P::WEIGHTED {
             // Writeback throttling comes before the elevator and ignores cgroups, so it would
             // decide the buffered writers' shares. BFQ turns it off for the same reason.

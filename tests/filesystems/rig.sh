@@ -2,10 +2,7 @@
 # shellcheck shell=bash
 # Two tenants on an emulated SSD with filesystems: `first` has weight 1000, and `second` 100.
 
-SSD=(-d cached --set geometry.channels=2 --set write_cache.size_mib=16 -t 10)
-# The disk's measured speed for io.cost, and a tenant's due of it for io.max.
-COST_MODEL='rbps=155000000 rseqiops=17000 rrandiops=16500 wbps=32000000 wseqiops=7800 wrandiops=2100'
-COST_TARGETS='rpct=90 rlat=2500 wpct=90 wlat=20000 min=25 max=100'
+# A tenant's due of the disk, for io.max.
 CAP=wbps=2900000
 PART_MIB=4096
 

@@ -135,7 +135,8 @@ pub(crate) struct Outcome {
 
 impl Drive {
     /// A preset, or `cached` when it is `collecting` garbage, `uncached`, or as the guest has it
-    /// `emulated`: a quarter of the size and ten times slower.
+    /// `emulated`: a quarter of the size and ten times slower. `any-page` is `flin-paper`
+    /// with planes that cannot get out of step.
     pub(crate) fn new(name: &str) -> Self {
         let (preset, changes, times): (_, &[&str], _) = match name {
             "collecting" => (
@@ -148,6 +149,11 @@ impl Drive {
                 [9.0, 12.0, 9.0, 12.0],
             ),
             "uncached" => ("cached", &["write_cache.size_mib=0"], [3.0, 3.0, 0.3, 0.7]),
+            "any-page" => (
+                "flin-paper",
+                &["flash.multi_plane=any-page"],
+                [3.0, 3.0, 0.3, 0.7],
+            ),
             "emulated" => (
                 "cached",
                 &["geometry.channels=2", "write_cache.size_mib=16"],
