@@ -382,6 +382,11 @@ impl<P: Policy> Host<P> for Elevator<P> {
         self.timer.wake_at(deadline);
     }
 
+    #[inline]
+    fn has_more_outside(&self, flow: FlowId) -> bool {
+        self.gate(flow).has_sleepers()
+    }
+
     fn is_writer_blocked(&self, flow: FlowId) -> bool {
         // SAFETY: It can be called in any context, with any id.
         unsafe { bindings::fairio_helper_task_is_blocked(flow.of(&self.slots).writer.get()) }

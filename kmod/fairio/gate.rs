@@ -85,10 +85,15 @@ impl Gate {
         self.waking.swap(false, SeqCst);
     }
 
+    #[inline]
+    pub(crate) fn has_sleepers(&self) -> bool {
+        self.sleepers.load(SeqCst) > 0
+    }
+
     /// Wakes up to `count()` sleepers, unless some are waking already.
     #[inline]
     pub(crate) fn wake(&self, count: impl FnOnce() -> u32) {
-        if self.sleepers.load(SeqCst) > 0 {
+        if self.has_sleepers() {
             self.wake_sleepers(count());
         }
     }

@@ -48,6 +48,12 @@ pub trait Host<P: Policy>: Sized {
         false
     }
 
+    /// Whether some submitter waits outside, so that `flow` has more requests than it shows.
+    #[inline]
+    fn has_more_outside(&self, _flow: FlowId) -> bool {
+        false
+    }
+
     /// Whether the task that sent the last synchronous write of `flow` is blocked in the kernel, as
     /// one in `fsync` is. It takes about a hundred instructions.
     #[inline]

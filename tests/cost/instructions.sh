@@ -67,8 +67,10 @@ has_processes() { sleep 0.5 && [ "$(cat "$CGROUP"/all/*/cgroup.procs | wc -l)" =
 # run out is a matter of chance, under any scheduler, and costs more than the scheduler does.
 steady_the_machine() {
     local sched=/sys/kernel/debug/sched sampler=/sys/module/damon_stat/parameters/enabled
+    # shellcheck disable=SC2064 # the slice as it is now
+    trap "echo WAKEUP_PREEMPTION >$sched/features; echo $(<$sched/base_slice_ns) >$sched/base_slice_ns" EXIT
     echo NO_WAKEUP_PREEMPTION >$sched/features
-    echo 100000000 >$sched/base_slice_ns
+    echo 20000000 >$sched/base_slice_ns
     # It walks the jobs' memory now and then.
     [ ! -e $sampler ] || echo N >$sampler
 }
@@ -77,7 +79,6 @@ steady_the_machine() {
 # one CPU several times a second.
 start_a_thousand_jobs() {
     local job jobs=()
-    steady_the_machine
     # The jobs count as one for the CPU. Otherwise this shell gets a thousandth of it.
     echo +cpu >"$CGROUP/cgroup.subtree_control"
     make_cgroup all
@@ -97,6 +98,7 @@ start_a_thousand_jobs() {
     eventually grep -qs rbytes "$CGROUP/all/1000/io.stat"
     # It polls its jobs, at a cost that does not go with the requests.
     kill -STOP $!
+    steady_the_machine
 }
 
 gather_in_four_cgroups() {

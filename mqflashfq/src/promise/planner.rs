@@ -132,6 +132,7 @@ impl Planner {
         let branches = lanes::read(host, flow, tenant, metered, now);
         let is_blocked = || host.is_writer_blocked(flow);
         (tenant.syncing).observe(&mut tenant.lane, &self.journal, metered, is_blocked);
+        tenant.has_more_outside = host.has_more_outside(flow);
         tenant.due = flows.due(flow).of_wide(WHOLE);
         tenant.share = flows.share(flow).of_wide(WHOLE);
         tenant.weight = flows.earnings(flow, WHOLE).max(1);

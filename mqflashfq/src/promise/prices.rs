@@ -78,14 +78,17 @@ pub(super) struct Load {
     /// The sum of the requests outstanding at each visit that found some, and those visits.
     outstanding: u64,
     visits: u64,
+    /// Those of them at which more were waiting outside.
+    visits_with_more: u64,
 }
 
 impl Load {
-    pub(super) fn of(lane: &Lane) -> Self {
+    pub(super) fn of(lane: &Lane, has_more: bool) -> Self {
         Self {
             demand: lane.meter.demand,
             outstanding: lane.queued.saturating_add(lane.in_flight).into(),
             visits: lane.is_busy().into(),
+            visits_with_more: (lane.is_busy() && has_more).into(),
         }
     }
 
@@ -93,12 +96,26 @@ impl Load {
         self.demand.include(&more.demand);
         add(&mut self.outstanding, more.outstanding);
         add(&mut self.visits, more.visits);
+        add(&mut self.visits_with_more, more.visits_with_more);
     }
 
     /// Takes this to have at least as many requests outstanding as `other`.
     pub(super) fn deepen_to(&mut self, other: &Self) {
         let others = scale(other.outstanding, self.visits, other.visits);
         self.outstanding = self.outstanding.max(others);
+    }
+
+    /// Whether it had more requests than the scheduler could see.
+    pub(super) fn hides_depth(&self) -> bool {
+        self.visits_with_more > self.visits / 4
+    }
+
+    /// This, but as deep as `alone` if it hid that.
+    pub(super) fn with_depth_of(mut self, alone: &Self) -> Self {
+        if self.hides_depth() {
+            self.deepen_to(alone);
+        }
+        self
     }
 
     pub(super) fn requests(&self) -> u64 {
@@ -173,7 +190,7 @@ impl Load {
     /// Whether a price that was found for `other` will do for this.
     pub(super) fn may_borrow_from(&self, other: &Self) -> bool {
         let kind = |load: &Self| (load.has_writes(), load.syncs());
-        self.is_like(other, ALIKE_PERCENT) && kind(self) == kind(other)
+        self.with_depth_of(other).is_like(other, ALIKE_PERCENT) && kind(self) == kind(other)
     }
 }
 

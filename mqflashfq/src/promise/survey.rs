@@ -58,6 +58,8 @@ impl Mark {
 pub(super) struct Survey {
     pub(super) flow: FlowId,
     pub(super) load: Load,
+    /// The same, as it was with the disk to itself. In company, a lack of tags can hide its depth.
+    load_alone: Load,
     pub(super) began: Nanos,
     /// The others still have requests in the disk.
     is_draining: bool,
@@ -119,6 +121,7 @@ impl Survey {
         Self {
             flow,
             load,
+            load_alone: Load::default(),
             began: now,
             is_draining: true,
             has_started: false,
@@ -255,10 +258,11 @@ impl Survey {
 
     fn outcome(&self, price: Price, now: Nanos) -> Outcome {
         let idle = now.since(self.opened).since(self.busy);
+        let load = self.load.with_depth_of(&self.load_alone);
         let was_continuous = self.previous.is_some() && times(idle, 8) <= self.busy;
         match was_continuous || !self.load.may_linger() {
-            true => Outcome::Priced(self.load, price),
-            false => Outcome::Glimpsed(self.load, price),
+            true => Outcome::Priced(load, price),
+            false => Outcome::Glimpsed(load, price),
         }
     }
 
@@ -294,6 +298,9 @@ impl Survey {
         let (meter, pause) = (&tenant.lane.meter, tenant.pause());
         self.longest_pause = self.longest_pause.max(pause);
         self.busy = self.busy.plus(meter.busy);
+        if !self.is_probing {
+            self.load_alone.include(&tenant.sample());
+        }
         if meter.completions > 0 {
             self.latest.busy = self.busy.since(pause);
             add(&mut self.latest.done, meter.done);

@@ -39,6 +39,7 @@ pub struct Tenant {
     /// Its lane at this visit, with the meter since the last.
     pub(super) lane: Lane,
     pub(super) visited: Nanos,
+    pub(super) has_more_outside: bool,
     /// What it is promised, and what it gets of a full disk once others' leavings are shared out.
     pub(super) due: u64,
     pub(super) share: u64,
@@ -115,6 +116,11 @@ impl Tenant {
         Some(cached.percent_of(price).saturating_mul(CACHE_SPEEDUP)).filter(|&most| most > 100)
     }
 
+    /// Its load since the last visit.
+    pub(super) fn sample(&self) -> Load {
+        Load::of(&self.lane, self.has_more_outside)
+    }
+
     /// How long it has been waiting for a completion.
     pub(super) fn pause(&self) -> Nanos {
         self.lane.pause().max(self.syncing.pause())
@@ -137,8 +143,8 @@ impl Tenant {
     /// Notices when the load is no longer the one that the price is for, and borrows a price where
     /// it can.
     pub(super) fn watch_load(&mut self, span: Nanos, prices: &PriceList, reference: Price) {
-        let look = &mut self.look;
-        look.load.include(&Load::of(&self.lane));
+        let (sample, look) = (self.sample(), &mut self.look);
+        look.load.include(&sample);
         look.busy = look.busy.plus(self.lane.meter.busy);
         look.span = look.span.plus(span);
         look.held = look.held.plus(self.lane.meter.held);
@@ -164,7 +170,10 @@ impl Tenant {
             span,
         } = core::mem::take(look);
         // The rest of a held flow's requests may be waiting for tags, out of sight.
-        if let Some((_, priced)) = self.known.filter(|_| held.0 > busy.0 / 2) {
+        if let Some((_, priced)) = self
+            .known
+            .filter(|_| held.0 > busy.0 / 2 || load.hides_depth())
+        {
             load.deepen_to(&priced);
         }
         let in_disk = (done > 0).then(|| Price::of(busy.since(shut_out), done));
