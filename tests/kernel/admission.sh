@@ -4,7 +4,8 @@
 
 test_writeback_does_not_sleep_with_a_journal_handle() {
     local writer stack seen=0 asleep=''
-    make_queueing_disk memory_backed=1 max_sectors=256
+    # So slow that the writer has to sleep, even on a debug kernel.
+    make_queueing_disk memory_backed=1 max_sectors=256 completion_nsec=100000000
     mkfs.ext4 -q -b 4096 -E nodiscard,assume_storage_prezeroed=1 /dev/test_slow
     mount /dev/test_slow /mnt
     use test_slow mqflashfq
