@@ -159,10 +159,8 @@ unsafe fn merge_or_admit<P: Policy>(
     // The rest of a batch has its tags already. Sleep would free them, and some kernels have by now
     // chosen one for this bio.
     // SAFETY: It can be called in any context.
-    if merged
-        || !is_in_doubt(elevator, flow, flags)
-        || unsafe { bindings::fairio_helper_in_batch() }
-    {
+    let is_in_batch = || unsafe { bindings::fairio_helper_in_batch() };
+    if merged || !is_in_doubt(elevator, flow, flags) || is_in_batch() {
         return merged;
     }
     let applicant = Applicant {
