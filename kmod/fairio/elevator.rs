@@ -53,7 +53,7 @@ struct DiskState<P: Policy> {
     entries: [P::Entry; MAX_FLOWS],
 }
 
-/// What `elevator_data` points to. It is about 4 MiB, and nothing is allocated after it.
+/// What `elevator_data` points to. It is a few MiB, and nothing is allocated after it.
 ///
 /// # Invariants
 ///
