@@ -63,8 +63,8 @@ pub(super) struct Survey {
     pub(super) began: Nanos,
     /// The others still have requests in the disk.
     is_draining: bool,
-    has_started: bool,
-    opened: Nanos,
+    /// When the flow was let in.
+    opened: Option<Nanos>,
     /// Measuring starts then, and no sooner than `settling` after the flow is let in.
     pub(super) settled: Nanos,
     settling: Nanos,
@@ -124,8 +124,7 @@ impl Survey {
             load_alone: Load::default(),
             began: now,
             is_draining: true,
-            has_started: false,
-            opened: now,
+            opened: None,
             settled: settled.max(now.plus(settling)),
             settling,
             after_writes,
@@ -191,16 +190,15 @@ impl Survey {
             return None;
         }
         // The first reading is of the time before it was let in.
-        if core::mem::replace(&mut self.has_started, true) {
-            self.record(tenant);
-        } else {
-            self.opened = now;
+        match self.opened {
+            Some(_) => self.record(tenant),
+            None => self.opened = Some(now),
         }
         if self.after_writes && now.since(self.began) >= LONGEST_RECOVERY {
             self.stop_probing(tenant, now);
             self.after_writes = false;
         }
-        if self.is_probing && !is_late {
+        if self.is_probing {
             self.probe(tenant, now);
             return None;
         }
@@ -231,7 +229,7 @@ impl Survey {
         }
         let is_short = now.since(self.stretch_began) < length
             || completions < self.least_completions(tenant.lane.in_flight.into());
-        if self.is_disturbed(tenant) && !is_late {
+        if self.is_disturbed(tenant) {
             self.next_stretch(None, now);
             return None;
         }
@@ -257,7 +255,9 @@ impl Survey {
     }
 
     fn outcome(&self, price: Price, now: Nanos) -> Outcome {
-        let idle = now.since(self.opened).since(self.busy);
+        let idle = now
+            .since(self.opened.unwrap_or(self.began))
+            .since(self.busy);
         let load = self.load.with_depth_of(&self.load_alone);
         let was_continuous = self.previous.is_some() && times(idle, 8) <= self.busy;
         match was_continuous || !self.load.may_linger() {

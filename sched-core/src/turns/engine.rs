@@ -53,6 +53,16 @@ struct Turn {
     served: Sectors,
 }
 
+impl Turn {
+    /// Counts a request, and returns whether it is the turn's first.
+    #[inline]
+    fn serve(&mut self, sectors: Sectors) -> bool {
+        let first = self.served == Sectors(0);
+        self.served = self.served.plus(sectors);
+        first
+    }
+}
+
 enum Step {
     Serve,
     WaitUntil(Nanos),
@@ -295,8 +305,7 @@ impl<D: Discipline> Turns<D> {
                 host.wake_at(deadline);
             }
             let dispatch = request.map(|request| {
-                let first = turn.served == Sectors(0);
-                turn.served = turn.served.plus(request.describe().sectors());
+                let first = turn.serve(request.describe().sectors());
                 Self::send(state, seats, flow, request, first, now)
             });
             state.turn = Some(turn);
@@ -391,8 +400,7 @@ impl<D: Discipline> Policy for Turns<D> {
                 return None;
             };
             activity.arrive(now);
-            let first = turn.served == Sectors(0);
-            turn.served = turn.served.plus(sectors);
+            let first = turn.serve(sectors);
             state.turn = Some(turn);
             Some(Self::start(state, seats, flow, request, first, now))
         })
