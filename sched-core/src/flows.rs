@@ -35,6 +35,7 @@ pub struct Node {
     pub(crate) parent: Relaxed<FlowId>,
     /// The cgroups' flows beneath it, at any depth.
     descendants: AtomicU32,
+    generation: AtomicU32,
     pub(crate) weight: Relaxed<Weight>,
     pub(crate) share: Relaxed<Share>,
     pub(crate) due: Relaxed<Share>,
@@ -154,6 +155,7 @@ impl<'a> Flows<'a> {
         for (_, ancestor) in self.path(flow) {
             ancestor.descendants.fetch_add(1, SeqCst);
         }
+        self.node(flow).generation.fetch_add(1, SeqCst);
         self.node(flow).lost.set(Nanos(0));
         self.node(flow).held.set(Nanos(0));
         self.set_weight(flow, weight);
@@ -175,6 +177,12 @@ impl<'a> Flows<'a> {
             self.deactivate(flow);
         }
         self.tree.taken.remove(flow);
+    }
+
+    /// Changes each time that [`Flows::add`] gives out `flow`.
+    #[inline]
+    pub fn generation(self, flow: FlowId) -> u32 {
+        self.node(flow).generation.load(SeqCst)
     }
 
     /// The weight of `flow` among its siblings.
