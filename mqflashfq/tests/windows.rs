@@ -77,6 +77,20 @@ fn like_tenants_share_by_weight_on_a_disk_that_answers_in_10_microseconds() {
 }
 
 #[test]
+fn like_tenants_share_by_weight_on_a_disk_that_is_slower_than_the_planner() {
+    for service in [2, 5, 8, 13].map(Nanos::from_millis) {
+        let disk = DiskModel {
+            service,
+            ..DiskModel::DEEP
+        };
+        for (weights, depth) in [([200, 300], 32), ([200, 300], 64), ([250, 1000], 32)] {
+            let tenants = weights.map(|weight| (weight, Tenant::reader(depth)));
+            assert_by_weight(&measure(disk, &tenants, 10, 1), &tenants);
+        }
+    }
+}
+
+#[test]
 fn a_throttled_disk_is_not_taken_to_be_recovering_from_writes_for_good() {
     let disk = DiskModel {
         service: Nanos::from_millis(8),

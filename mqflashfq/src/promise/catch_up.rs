@@ -9,7 +9,7 @@
 use sched_core::Nanos;
 
 use super::arithmetic::{percent, scale, signed, times};
-use super::prices::{Load, Price};
+use super::prices::Price;
 use super::tenant::Tenant;
 use crate::lane::Grant;
 
@@ -193,10 +193,9 @@ impl CatchUp {
     /// What takes `tenant` to the horizon.
     pub(super) fn grant(&self, tenant: &Tenant) -> Grant {
         let allowance = tenant.allowance(self.horizon.unwrap_or(0));
-        let load = tenant.known.map_or_else(Load::default, |known| known.1);
         Grant {
             budget: tenant.price.cost(allowance).max((allowance > 0).into()),
-            window: load.window(tenant.price, tenant.lane.last_cost),
+            window: tenant.full_window(),
         }
     }
 }

@@ -9,12 +9,14 @@ use sched_core::{FlowId, Host, Nanos, Queues};
 
 use super::arithmetic::{add, scale, times};
 use super::plan::IDLE;
-use super::tenant::{Tenant, WHOLE};
+use super::tenant::Tenant;
 use crate::lane::{Grant, Lane};
 use crate::policy::{settings, FlowState, MqFlashFq};
 
 /// A flow with over half the disk is never shut out for longer.
 const HEAVY_WAIT: Nanos = Nanos::from_millis(18);
+/// Each of its requests makes another's survey less exact, so there it may wait this long if they are slow.
+const HEAVY_WAIT_ON_A_SLOW_DISK: Nanos = Nanos::from_millis(200);
 /// Nor is any other, whatever its weight, unless the flows are so many that this would fill the disk.
 const LIGHT_WAIT: Nanos = Nanos::from_millis(800);
 const LIGHT_WAIT_PER_FLOW: Nanos = Nanos::from_millis(50);
@@ -64,6 +66,14 @@ fn include(lane: &mut Lane, more: &Lane, span: Nanos) {
     if lane.quickest.0 == 0 || (more.quickest.0 > 0 && more.quickest < lane.quickest) {
         lane.quickest = more.quickest;
     }
+}
+
+/// `flow` has gone to a new cgroup, which must inherit neither a price nor a debt.
+#[cold]
+pub(super) fn forget<H: Host<MqFlashFq>>(host: &H, flow: FlowId, tenant: &mut Tenant) {
+    *tenant = Tenant::default();
+    tenant.generation = host.flows().generation(flow);
+    host.lock_flow(flow, |_, state| state.lane.quickest = Nanos(0));
 }
 
 /// Reads what `flow` did in the last `span`. Returns the number of its branches.
@@ -118,7 +128,7 @@ pub(super) fn apply<H: Host<MqFlashFq>>(
 ) -> u32 {
     let (flows, promise) = (host.flows(), &host.policy().promise);
     let is_quiet = !tenant.is_busy()
-        && !tenant.is_making_way
+        && tenant.making_way.is_none()
         && !tenant.syncing.may_be_in_sync()
         && now.since(tenant.lane.last_progress) >= IDLE;
     if !flows.has_branches(flow) {
@@ -192,12 +202,17 @@ fn is_overdue<H: Host<MqFlashFq>>(
     now: Nanos,
 ) -> bool {
     let silence = now.since(lane.last_progress);
-    let patience = match tenant.due > WHOLE / 2 {
-        true => HEAVY_WAIT.max(times(Nanos(tenant.price.time(lane.last_cost.0.into())), 5)),
-        false => Nanos(u64::MAX),
+    let own = Nanos(tenant.price.time(lane.last_cost.0.into()));
+    let heavy_wait = HEAVY_WAIT.max(times(own, 5));
+    let patience = match (tenant.is_heavy(), tenant.making_way) {
+        (true, Some(slowness)) => (times(HEAVY_WAIT, slowness).max(times(own, 12)))
+            .min(HEAVY_WAIT_ON_A_SLOW_DISK)
+            .max(heavy_wait),
+        (true, None) => heavy_wait,
+        (false, _) => Nanos(u64::MAX),
     };
     // A single large write would spoil a survey, and those are short.
-    let longest = match tenant.is_making_way {
+    let longest = match tenant.making_way.is_some() {
         true => Nanos(u64::MAX),
         false => LIGHT_WAIT.max(times(LIGHT_WAIT_PER_FLOW, host.flows().active().into())),
     };

@@ -13,7 +13,7 @@
 //!
 //! | when | who sends | module |
 //! |---|---|---|
-//! | a busy flow's price is not known | that flow alone, until its rate is steady | `survey`, `surveyor` |
+//! | a busy flow's price is not known | that flow alone, until its rate is steady | `appraisal`, `surveyor`, `survey` |
 //! | a flow is short of its share | each flow its share of a round, as a burst | `account`, `catch_up` |
 //! | otherwise | all, each within a window that keeps them level | `windows`, `depth` |
 //!
@@ -21,15 +21,19 @@
 //! over, and at worst that is taking turns.
 
 mod account;
+mod appraisal;
 mod arithmetic;
 mod catch_up;
 mod depth;
 mod journal;
 mod lanes;
+mod load;
 mod patience;
 mod plan;
 mod planner;
 mod prices;
+mod settling;
+mod stretches;
 mod survey;
 mod surveyor;
 mod tenant;

@@ -5,11 +5,13 @@
 
 use sched_core::{FlowId, Nanos, MAX_FLOWS};
 
+use super::appraisal::Source;
 use super::arithmetic::add;
 use super::catch_up::{CatchUp, Standings};
 use super::depth::Depth;
 use super::patience::Patience;
 use super::prices::{Price, PriceList};
+use super::settling::Leftovers;
 use super::survey::{Outcome, Survey};
 use super::surveyor::{Need, Surveyor};
 use super::tenant::Tenant;
@@ -47,7 +49,7 @@ struct Census {
     reference: Option<(Price, u64)>,
     neediest: Option<Need>,
     has_subject: bool,
-    survey_must_wait: bool,
+    leftovers: Leftovers,
     standings: Standings,
     traffic: Traffic,
     /// Some task is in `fsync`, with nothing in the disk for it.
@@ -83,22 +85,27 @@ impl Plan {
     /// Books what `tenant` did in the `span` since its last reading.
     pub(super) fn book(&mut self, flow: FlowId, tenant: &mut Tenant, span: Nanos, period: Period) {
         let (now, busy) = (tenant.visited, tenant.lane.meter.busy);
-        if let Mode::Survey(_, Some(Outcome::Priced(load, price))) = &self.mode {
-            tenant.borrow(load, *price);
+        if let Mode::Survey(survey, Some(Outcome::Priced(price))) = &self.mode {
+            if flow != survey.flow {
+                tenant.borrow(&survey.load(), *price);
+            }
         }
-        let price = tenant.guess.or(tenant.known.map(|known| known.0));
-        let price = price.map_or(self.reference, |price| price.snapped_to(self.reference));
+        let price = tenant.charge(self.reference);
         tenant.reprice(self.catch_up.with_surcharge(tenant, price));
         if tenant.lane.meter.sent_a_write {
             self.patience.last_write = Some(now);
-            self.surveyor.note_writes(now);
+            // The next survey would have that trickle too, however long it waited.
+            if !matches!(&self.mode, Mode::Survey(survey, _) if survey.has_stopped(flow)) {
+                self.surveyor.note_writes(now);
+            }
         }
         tenant.is_stuck = tenant.pause() >= self.patience.at(now);
 
         let census = &mut self.census;
         if let Mode::Survey(survey, _) = &self.mode {
+            tenant.account.excuse(tenant.lane.in_flight_cost);
             census.has_subject |= flow == survey.flow;
-            census.survey_must_wait |= survey.waits_for(flow, tenant, now);
+            census.leftovers = census.leftovers.max(survey.leftovers(flow, tenant, now));
             if flow != FlowId::IDLE && tenant.is_at_first_look() {
                 tenant.watch_load(span, &self.prices, self.reference);
             }
@@ -113,9 +120,9 @@ impl Plan {
         add(&mut census.in_flight, tenant.lane.in_flight.into());
         census.any_stalled |= tenant.syncing.is_stalled();
         census.flows = census.flows.saturating_add(1);
-        if let Some((price, _)) = tenant.known {
+        if let Some(known) = &tenant.known {
             if census.reference.is_none_or(|other| tenant.due >= other.1) {
-                census.reference = Some((price, tenant.due));
+                census.reference = Some((known.price, tenant.due));
             }
         }
         let all_are_short = self.catch_up.all_are_short();
@@ -204,20 +211,19 @@ impl Plan {
             return need.is_some();
         };
         let tenant = survey.flow.of_mut(tenants);
-        *outcome = match census.has_subject {
-            true => survey.step(tenant, census.survey_must_wait, now),
-            false => Some(Outcome::Abandoned),
+        *outcome = match census.neediest {
+            _ if !census.has_subject => Some(Outcome::Abandoned),
+            Some(need) if need.interrupts(survey) => Some(Outcome::Postponed),
+            _ => survey.step(tenant, census.leftovers, now),
         };
         match *outcome {
             None => return true,
             Some(Outcome::Abandoned) => tenant.suspect = None,
-            Some(Outcome::Glimpsed(load, price)) => {
-                tenant.learn(price, load);
-                tenant.was_glimpsed = true;
-            }
-            Some(Outcome::Priced(load, price)) => {
-                tenant.learn(price, load);
-                self.prices.record(load, price);
+            Some(Outcome::Postponed) => tenant.suspect = Some(survey.load()),
+            Some(Outcome::Glimpsed(price)) => tenant.learn(price, survey.load(), Source::Glimpse),
+            Some(Outcome::Priced(price)) => {
+                tenant.learn(price, survey.load(), Source::Survey);
+                self.prices.record(survey.load(), price);
             }
         }
         let is_priced = matches!(outcome, Some(Outcome::Priced(..)));
@@ -228,7 +234,10 @@ impl Plan {
 
     /// What `tenant` may do in the next period.
     pub(super) fn grant(&self, flow: FlowId, tenant: &mut Tenant) -> Grant {
-        tenant.is_making_way = matches!(self.mode, Mode::Survey(..));
+        tenant.making_way = match &self.mode {
+            Mode::Survey(survey, _) => Some(survey.settling.slowness),
+            _ => None,
+        };
         match &self.mode {
             Mode::Open => Grant::OPEN,
             Mode::Windows(None) => Windows::resume(tenant, self.depth.cost),

@@ -127,6 +127,9 @@ impl Planner {
             }
             return with(GRANTING, lanes::apply(host, flow, tenant, grant, now));
         }
+        if tenant.generation != flows.generation(flow) {
+            lanes::forget(host, flow, tenant);
+        }
         let span = now.since(core::mem::replace(&mut tenant.visited, now));
         let metered = span.min(times(self.period.length, 4));
         let branches = lanes::read(host, flow, tenant, metered, now);

@@ -5,7 +5,8 @@
 use sched_core::{FlowId, Nanos};
 
 use super::arithmetic::{percent, scale, times};
-use super::prices::Load;
+use super::load::Load;
+use super::settling::{Cache, Settling};
 use super::survey::Survey;
 use super::tenant::{Tenant, WHOLE};
 
@@ -17,12 +18,31 @@ const TIME_PERCENT: u64 = 4;
 const CHECK_AFTER_SURVEYS: u64 = 100;
 const CHECK_AFTER: (Nanos, Nanos) = (Nanos::from_millis(15_000), Nanos::from_millis(600_000));
 
-/// A flow that should be surveyed. The one of the highest rank is.
+/// A flow that should be surveyed.
 #[derive(Clone, Copy)]
 pub(super) struct Need {
-    pub(super) rank: (bool, bool, bool, bool, u64),
+    pub(super) rank: Rank,
     flow: FlowId,
     load: Load,
+}
+
+/// The highest goes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rank {
+    /// It must get requests through during others' surveys, and without a price no one knows how few.
+    is_heavy_and_new: bool,
+    needs_a_price: bool,
+    /// Readers and logs go before the cache is filled. Mixes take longest, and so come last.
+    only_reads: bool,
+    is_unmixed: bool,
+    syncs: bool,
+    due: u64,
+}
+
+impl Need {
+    pub(super) fn interrupts(&self, survey: &Survey) -> bool {
+        self.rank.is_heavy_and_new && self.flow != survey.flow
+    }
 }
 
 #[derive(Default)]
@@ -30,30 +50,28 @@ pub(super) struct Surveyor {
     /// Of the [`RESERVE`].
     spent: Nanos,
     last_length: Nanos,
-    /// The survey that has just ended left it so.
-    is_cache_full: bool,
-    /// When a write was last seen that no reader's survey has outlasted.
-    last_write: Option<Nanos>,
+    cache: Cache,
 }
 
 impl Surveyor {
     pub(super) fn note_writes(&mut self, now: Nanos) {
-        self.last_write = Some(now);
+        self.cache.last_write = Some(now);
     }
 
     pub(super) fn ended(&mut self, survey: &Survey, is_priced: bool, now: Nanos) {
+        let load = survey.load();
         self.last_length = now.since(survey.began);
         self.spent = self.spent.plus(self.last_length);
-        self.is_cache_full = survey.load.fills_a_cache();
-        if !survey.load.has_writes() && is_priced {
-            self.last_write.take_if(|last| *last <= survey.settled);
+        self.cache.is_full = is_priced && load.fills_a_cache();
+        if is_priced && !load.has_writes() {
+            (self.cache.last_write).take_if(|last| *last <= survey.settling.until);
         }
     }
 
     /// A `span` has passed without a survey.
     pub(super) fn rest(&mut self, span: Nanos) {
         self.spent = self.spent.since(Nanos(percent(span.0, TIME_PERCENT)));
-        self.is_cache_full = false;
+        self.cache.is_full = false;
     }
 
     /// Whether `tenant` should be surveyed, if there is time for it.
@@ -72,19 +90,20 @@ impl Surveyor {
                 && (is_unknown
                     || tenant.is_overpriced
                     || self.is_stale(tenant, all_are_short, now)));
-        // Readers and logs go before the cache is filled. Mixes take longest, and so come last.
-        let rank = (
-            is_unknown,
-            !load.has_writes(),
-            !load.mixes(),
-            load.syncs(),
-            tenant.due,
-        );
+        let rank = Rank {
+            is_heavy_and_new: tenant.is_heavy() && tenant.known.is_none(),
+            needs_a_price: is_unknown,
+            only_reads: !load.has_writes(),
+            is_unmixed: !load.mixes(),
+            syncs: load.syncs(),
+            due: tenant.due,
+        };
         is_needed.then_some(Need { rank, flow, load })
     }
 
-    pub(super) fn begin(&self, Need { flow, load, .. }: Need, now: Nanos) -> Survey {
-        Survey::new(flow, load, self.last_write, self.is_cache_full, now)
+    pub(super) fn begin(&self, need: Need, now: Nanos) -> Survey {
+        let settling = Settling::new(&need.load, need.rank.due, self.cache, now);
+        Survey::new(need.flow, need.load, settling, now)
     }
 
     fn is_stale(&self, tenant: &Tenant, all_are_short: bool, now: Nanos) -> bool {
@@ -93,7 +112,7 @@ impl Surveyor {
             return false;
         }
         // A writer's price is too low once it has outrun a cache that is larger than a survey fills.
-        if all_are_short && tenant.known.is_some_and(|known| known.1.has_writes()) {
+        if all_are_short && tenant.known.is_some_and(|known| known.load.has_writes()) {
             return true;
         }
         let worth_it = scale(

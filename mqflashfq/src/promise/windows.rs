@@ -19,6 +19,8 @@ const RESPONSE: u64 = 4;
 const HEADROOM: Nanos = Nanos::from_millis(2);
 /// Whatever the depth, a flow is handed this much of its due: the second if it has little to spare.
 const FLOOR_PERCENT: (u64, u64) = (90, 102);
+/// What it was handed above that counts for this many periods, or two lumps if that is more.
+const FLOOR_PERIODS: u64 = 16;
 const MOST_CACHED: Nanos = Nanos::from_millis(20);
 const GAIN_ONE: u64 = 1 << 16;
 
@@ -26,8 +28,8 @@ const GAIN_ONE: u64 = 1 << 16;
 pub(super) struct Window {
     /// Below zero the flow has sent ahead, as one with a small share does with each request.
     balance: i64,
-    /// The mean of what it was handed in a period.
-    handed: u64,
+    /// What it has lately been handed above its floor.
+    above_floor: u64,
     /// It could not use all that it was handed in this period.
     pub(super) lapsed: bool,
     /// The time that the disk still needs for what the flow wrote during another's commit.
@@ -129,7 +131,7 @@ impl Windows {
         let mut window = scale(depth, tenant.share, WHOLE);
         if !tenant.was_held() {
             let own = (tenant.lane.in_flight_cost).max(tenant.price.cost(HEADROOM.0));
-            window = window.max(own.saturating_mul(2));
+            window = window.max(own.min(tenant.full_window()).saturating_mul(2));
         }
         tenant.window.balance = signed(window.saturating_mul(1 << 8));
         Grant {
@@ -179,24 +181,26 @@ impl Handout {
     /// Moves the window of `tenant` on.
     pub(super) fn grant(&self, tenant: &mut Tenant, catch_up: &CatchUp) -> Grant {
         let (meter, span) = (&tenant.lane.meter, self.span.0);
-        let floor = match tenant.has_promise() {
+        let floor = match tenant.has_promise() || tenant.has_guess() {
             false => 0,
             true if catch_up.is_near(tenant.position(Nanos(0))) => FLOOR_PERCENT.1,
             true => FLOOR_PERCENT.0,
         };
         let floor = tenant.price.cost(tenant.due_of(percent(span, floor)));
-        // Handouts come in lumps, so only their mean is topped up.
-        let (got, mut handed) = (
-            scale(self.cost, tenant.weight, self.shares),
-            tenant.window.handed,
-        );
-        smooth(&mut handed, got.min(floor.saturating_mul(16)));
+        let got = scale(self.cost, tenant.weight, self.shares);
+        // Handouts come in lumps, so the floor is first met from what the last ones were above it.
+        let lump = got.max(tenant.lane.last_cost.0.into());
+        let most = floor
+            .saturating_mul(FLOOR_PERIODS)
+            .max(lump.saturating_mul(2));
+        let handed = tenant.window.above_floor.saturating_add(got).min(most);
         let got = got.saturating_add(floor.saturating_sub(handed));
         let step = |cost: u64| signed(scale(cost, self.gain, GAIN_ONE >> 8));
         let wanted = (tenant.window.balance)
             .saturating_add(step(got))
             .saturating_sub(step(meter.sent));
         let largest = (self.depth.max(scale(meter.occupancy, 1, span)))
+            .min(self.depth.max(tenant.full_window()))
             .max(tenant.price.cost(HEADROOM.0))
             .saturating_mul(2);
         let largest =
@@ -208,7 +212,7 @@ impl Handout {
         tenant.window = Window {
             cached,
             balance: wanted.min(largest),
-            handed,
+            above_floor: handed.saturating_sub(floor),
             lapsed: wanted > largest.saturating_sub(largest / 16) && !tenant.was_held(),
         };
         let window = credit(tenant.window.balance).div_ceil(1 << 8);

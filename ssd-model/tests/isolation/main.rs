@@ -3,11 +3,10 @@
 //! mqFlashFQ's promise, on the simulated drives. `cargo bench --bench isolation` runs more.
 
 mod cases;
+mod prices;
 mod world;
 
-use cases::{
-    coming_and_going, random_set, tenant, Drive, Outcome, Tenant, APART, BUSY, LOG, PACED, WEIGHTS,
-};
+use cases::{coming_and_going, random_set, tenant, Drive, APART, BUSY, LOG, PACED, WEIGHTS};
 use sched_core::{FlowId, Host};
 use world::{reads, writes, Load};
 
@@ -31,76 +30,6 @@ fn busy_tenants_keep_their_due_and_waste_nothing() {
         sums += outcome.sum();
     }
     assert!(sums >= 7.0, "{sums}");
-}
-
-#[test]
-fn a_heavy_tenant_is_not_shut_out_while_prices_are_learnt() {
-    let drive = Drive::new("cached");
-    for (name, tenants) in BUSY.iter().filter(|case| case.1[0].weight > 100) {
-        let waited = drive.start(tenants, true).run(0.6)[0].shut_out_ms;
-        assert!(waited <= 25.0, "{name}: {waited} ms");
-    }
-}
-
-/// `late` comes `head_start` seconds after a large writer, and has three more to settle.
-fn join_a_writer(drive: &mut Drive, late: Tenant, head_start: f64, seconds: f64) -> Outcome {
-    let tenants = [tenant(100, writes(1024, 16)), late];
-    let mut world = drive.start(&tenants[..1], true);
-    world.run(head_start);
-    world.start(
-        world.cgroup(FlowId::ROOT, late.weight),
-        drive.fitted(late.load),
-    );
-    world.run(3.0);
-    drive.judge(&tenants, world.run(seconds))
-}
-
-#[test]
-fn a_reader_that_finds_a_slow_disks_cache_full_keeps_its_due() {
-    let mut drive = Drive::new("emulated");
-    for load in [reads(4, 32), reads(256, 2)] {
-        let outcome = join_a_writer(&mut drive, tenant(100, load), 1.0, 3.0);
-        assert!(outcome.worst() >= 0.9, "{load:?}: {:?}", outcome.kept);
-    }
-}
-
-#[test]
-fn a_writer_is_not_priced_by_a_cache_that_a_flush_has_emptied() {
-    let mut drive = Drive::new("emulated");
-    for head_start in [0.01, 0.05, 0.7] {
-        let outcome = join_a_writer(&mut drive, tenant(1000, LOG), head_start, 4.0);
-        assert!(outcome.worst() >= 0.85, "{head_start}: {:?}", outcome.kept);
-    }
-}
-
-#[test]
-fn a_writer_that_turns_to_reading_is_not_starved_until_its_survey() {
-    let mut drive = Drive::new("emulated");
-    let (log, scan) = (tenant(1000, LOG), reads(128, 2));
-    let mut world = drive.start(&[log], true);
-    let backup = world.cgroup(FlowId::ROOT, 100);
-    // These use up the time that surveys may take.
-    let writers = [
-        (4, 1),
-        (16, 1),
-        (64, 1),
-        (4, 4),
-        (16, 4),
-        (4, 32),
-        (64, 4),
-        (1024, 4),
-    ];
-    for (before, (kib, depth)) in writers.into_iter().enumerate() {
-        world.start(backup, writes(kib, depth));
-        world.run(2.5);
-        world.stop(before + 1);
-    }
-    world.start(backup, scan);
-    world.run(2.0);
-    let served = world.run(2.0);
-    let both = vec![served[0].clone(), served[writers.len() + 1].clone()];
-    let outcome = drive.judge(&[log, tenant(100, scan)], both);
-    assert!(outcome.worst() >= 0.25, "{:?}", outcome.kept);
 }
 
 #[test]

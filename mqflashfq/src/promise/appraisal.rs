@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Which price a flow is charged: that of its survey, that of a like flow's, or a guess.
+//!
+//! The planner takes a *look* at each flow's load every so often, to see whether that still fits.
+
+use sched_core::Nanos;
+
+use super::arithmetic::{add, percent, scale};
+use super::load::{Load, Mix, WELL_KNOWN};
+use super::prices::{Price, PriceList};
+use super::tenant::{Tenant, WHOLE};
+
+/// A flow's load is judged once it has either of these: so many requests in so much time. An
+/// unknown one is judged sooner, since it has no promise until then.
+const LOOKS: &[(u64, Nanos)] = &[
+    (64, Nanos::from_millis(100)),
+    (8, Nanos::from_millis(400)),
+    (2, Nanos::from_millis(1_000)),
+];
+const FIRST_LOOKS: &[(u64, Nanos)] = &[(16, Nanos::from_millis(20)), (1, Nanos::from_millis(100))];
+const CHANGED_PERCENT: u64 = 50;
+/// So many requests, at this percentage of their speed alone, show that the price is wrong.
+const FASTER: (u64, u64) = (24, 120);
+/// A cache is taken to be at most this many times as fast as the flash behind it.
+const CACHE_SPEEDUP: u64 = 12;
+/// What others left in a cache slows a mix for longer than a survey lasts. So up to this percentage is
+/// taken off its price, as long as that comes to no more than the second of the disk's time.
+const MIX_BENEFIT: (u64, u64) = (15, 1);
+
+/// Where a price is from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Source {
+    Survey,
+    /// A survey that may have seen only the speed of a cache.
+    Glimpse,
+    /// The survey of a like flow.
+    Loan,
+}
+
+/// A price, and the load that it is for.
+#[derive(Clone, Copy)]
+pub(super) struct Known {
+    pub(super) price: Price,
+    pub(super) load: Load,
+    pub(super) source: Source,
+}
+
+/// For a load that is new, and must wait for its survey.
+#[derive(Clone, Copy)]
+struct Guess {
+    price: Price,
+    /// The percentage of that which a cache may be hiding.
+    doubt: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Appraisal {
+    guess: Option<Guess>,
+    /// The least that its requests took in the disk, over a look.
+    fastest: Option<Price>,
+    look: Look,
+    mix: Mix,
+    /// The last look was at a load that the known price is not for.
+    was_misfit: bool,
+}
+
+/// Sums since the last look.
+#[derive(Default)]
+struct Look {
+    load: Load,
+    done: u64,
+    held: Nanos,
+    shut_out: Nanos,
+    busy: Nanos,
+    span: Nanos,
+}
+
+impl Guess {
+    /// It errs on the low side, since a flow that is charged too much has no remedy. Alone, the requests
+    /// would not have been `in_disk` for longer than they were, unless a cache hid what they cost.
+    fn new(
+        load: &Load,
+        own: Option<Price>,
+        in_disk: Option<Price>,
+        prices: &PriceList,
+        reference: Price,
+    ) -> Self {
+        let reading = prices.best(load, Load::read_percent);
+        let writing = prices.best(load, Load::write_percent);
+        let best = match load.writes_often() {
+            // That says nothing of what a flush takes.
+            true => writing
+                .filter(|_| !load.syncs())
+                .map(|price| price.max(reading.unwrap_or(price))),
+            false => reading.map(|price| price.min(reference)),
+        };
+        let so_far = own.or(best).unwrap_or(reference);
+        let bound = in_disk.map_or(so_far, |in_disk| in_disk.min(so_far));
+        let price = match load.writes_often() {
+            true => bound.max(writing.unwrap_or(so_far)),
+            false => bound,
+        };
+        let doubt = match load.may_linger() {
+            true => writing.map_or(u64::MAX, |_| load.amplification()),
+            false => 0,
+        };
+        Self { price, doubt }
+    }
+}
+
+impl Tenant {
+    /// What it pays, where `reference` is the price of the heaviest flow.
+    pub(super) fn charge(&self, reference: Price) -> Price {
+        let known = match (self.appraisal.guess, &self.known) {
+            (Some(guess), _) => return guess.price.snapped_to(reference),
+            (None, None) => return reference,
+            (None, Some(known)) => known,
+        };
+        let price = known.price.snapped_to(reference);
+        if price == reference || !known.load.mixes() {
+            return price;
+        }
+        let benefit = scale(WHOLE, MIX_BENEFIT.1, self.due).min(MIX_BENEFIT.0);
+        price.percent(100u64.saturating_sub(benefit))
+    }
+
+    /// The most that the disk may need for its requests, as a percentage of its price, if that may be
+    /// more.
+    pub(super) fn doubt(&self) -> Option<u64> {
+        let (price, most) = match (self.appraisal.guess, &self.known) {
+            (Some(guess), _) => (guess.price, guess.doubt),
+            (None, Some(known)) if known.source == Source::Glimpse => (known.price, u64::MAX),
+            _ => return None,
+        };
+        let cached = (self.appraisal.fastest).map_or(price, |fastest| fastest.min(price));
+        let hidden = cached.percent_of(price).saturating_mul(CACHE_SPEEDUP);
+        Some(hidden.min(most)).filter(|&doubt| doubt > 100)
+    }
+
+    pub(super) fn has_guess(&self) -> bool {
+        self.appraisal.guess.is_some()
+    }
+
+    /// It has no price, or one for another load.
+    pub(super) fn needs_a_price(&self) -> bool {
+        self.known.is_none() || self.has_guess()
+    }
+
+    /// It has shown what it does, but too slowly to be judged yet. Waiting for the surveys to end
+    /// would put the flows that suffer most last in line.
+    pub(super) fn is_at_first_look(&self) -> bool {
+        let has_shown = self.appraisal.look.done > 0 || self.lane.meter.done > 0;
+        self.known.is_none() && !self.has_guess() && has_shown
+    }
+
+    /// Adds the last `span` to its look, and judges that once it is long enough.
+    pub(super) fn watch_load(&mut self, span: Nanos, prices: &PriceList, reference: Price) {
+        let (sample, meter, look) = (self.sample(), &self.lane.meter, &mut self.appraisal.look);
+        // A newcomer was not resting before it came.
+        let is_first = self.known.is_none() && self.appraisal.guess.is_none() && look.span.0 == 0;
+        look.span = look.span.plus(if is_first { meter.busy } else { span });
+        look.load.include(&sample);
+        look.busy = look.busy.plus(meter.busy);
+        look.held = look.held.plus(meter.held);
+        look.shut_out = look.shut_out.plus(meter.shut_out);
+        add(&mut look.done, meter.done);
+        let looks = match self.known {
+            Some(_) => LOOKS,
+            None => FIRST_LOOKS,
+        };
+        let is_enough = |&(requests, time): &(u64, Nanos)| {
+            look.load.requests() >= requests && look.span >= time
+        };
+        if looks.iter().any(is_enough) {
+            let look = core::mem::take(look);
+            self.judge(look, prices, reference);
+        }
+    }
+
+    /// Notices when the load is no longer the one that the price is for, and borrows a price where
+    /// it can.
+    fn judge(&mut self, mut look: Look, prices: &PriceList, reference: Price) {
+        // The rest of a held flow's requests may be waiting for tags, out of sight.
+        let may_hide = look.held.0 > look.busy.0 / 2 || look.load.hides_depth();
+        if let Some(known) = self.known.as_ref().filter(|_| may_hide) {
+            look.load.deepen_to(&known.load);
+        }
+        let in_disk = (look.done > 0).then(|| Price::of(look.busy.since(look.shut_out), look.done));
+        let appraisal = &mut self.appraisal;
+        appraisal.fastest = in_disk.into_iter().chain(appraisal.fastest).min();
+        appraisal.mix.include(&look.load);
+        let load = look.load.with_mix(appraisal.mix);
+        self.may_linger = load.may_linger();
+        // It cannot have lost more time than it was busy.
+        self.suspect = (look.span.since(look.busy).0 < self.due_of(look.span.0)).then_some(load);
+        // No flow is faster in company than alone, unless a cache takes its writes for a while.
+        self.is_overpriced |= self.known.is_some()
+            && look.load.requests() >= FASTER.0
+            && !self.may_linger
+            && self.price.time(look.done) > percent(look.busy.0, FASTER.1);
+        let appraisal = &mut self.appraisal;
+        match &mut self.known {
+            Some(known) if load.is_like(&known.load, known.price, CHANGED_PERCENT) => {
+                // A lender's load must stay as it was, or the borrower would come to fit any.
+                if known.source != Source::Loan && known.load.requests() < WELL_KNOWN {
+                    known.load.include(&look.load);
+                }
+                (appraisal.was_misfit, appraisal.guess) = (false, None);
+            }
+            Some(_) if !appraisal.was_misfit => appraisal.was_misfit = true,
+            known => match prices.find(load) {
+                Some((lender, price)) => self.learn(price, lender, Source::Loan),
+                None => {
+                    let own = known.map(|known| known.price);
+                    appraisal.guess = Some(Guess::new(&load, own, in_disk, prices, reference));
+                }
+            },
+        }
+    }
+
+    pub(super) fn learn(&mut self, price: Price, load: Load, source: Source) {
+        if self.known.is_none() {
+            self.account.forgive();
+        }
+        self.known = Some(Known {
+            price,
+            load,
+            source,
+        });
+        (self.appraisal.was_misfit, self.appraisal.guess) = (false, None);
+        (self.unchecked_since, self.is_overpriced) = (self.visited, false);
+    }
+
+    /// Takes the latest price of a like load. Like flows then have one price, whatever its error.
+    pub(super) fn borrow(&mut self, load: &Load, price: Price) {
+        if (self.suspect).is_some_and(|own| own.may_borrow_from(load, price)) {
+            self.learn(price, *load, Source::Loan);
+        }
+    }
+}

@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Measures a flow's rate over stretches of growing length, until two in a row agree.
+
+use sched_core::Nanos;
+
+use super::arithmetic::{add, agree, scale, times};
+use super::load::Load;
+use super::prices::Price;
+use super::tenant::Tenant;
+
+pub(super) const SHORTEST: Nanos = Nanos::from_millis(8);
+/// A mix varies by chance. Its stretches last for its due of this, so all mixes together add little.
+const MIXED: Nanos = Nanos::from_millis(200);
+/// A disk that collects garbage takes writes in waves, and a stretch must hold several.
+const PAUSES: u64 = 6;
+pub(super) const LEAST_COMPLETIONS: u64 = 4;
+/// Reads meet on dies by chance. A stretch holds this many windows of them, or the second in all.
+const ENOUGH_READS: (u64, u64) = (4, 256);
+const STEADY_PERCENT: u64 = 5;
+/// A rate that is never steady is taken as it is after this many.
+const MOST: u32 = 6;
+
+/// Running totals.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Mark {
+    pub(super) busy: Nanos,
+    done: u64,
+    pub(super) completions: u64,
+}
+
+impl Mark {
+    pub(super) fn price_since(self, earlier: Self) -> Price {
+        Price::of(
+            self.busy.since(earlier.busy),
+            self.done.saturating_sub(earlier.done),
+        )
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Stretches {
+    pub(super) total: Mark,
+    /// The same up to the last completion that a stretch can end with.
+    pub(super) latest: Mark,
+    /// Where the last stretch began, and this one.
+    previous: Option<Mark>,
+    pub(super) start: Mark,
+    /// When this stretch began, and the first.
+    began: Nanos,
+    pub(super) first_began: Nanos,
+    count: u32,
+    pub(super) longest_pause: Nanos,
+}
+
+impl Stretches {
+    /// Takes one period's readings of a flow that has so far shown `load`.
+    pub(super) fn record(&mut self, tenant: &Tenant, load: &Load) {
+        let (meter, pause) = (&tenant.lane.meter, tenant.pause());
+        self.longest_pause = self.longest_pause.max(pause);
+        self.total.busy = self.total.busy.plus(meter.busy);
+        add(&mut self.total.done, meter.done);
+        add(&mut self.total.completions, meter.completions);
+        // A log's writes have the cost and its flushes take the time, so a stretch holds whole pairs.
+        if meter.completions > 0 && (meter.demand.flushes > 0 || !load.syncs()) {
+            self.latest = self.total;
+            self.latest.busy = self.total.busy.since(pause);
+        }
+    }
+
+    /// Those of this stretch.
+    pub(super) fn completions(&self) -> u64 {
+        (self.latest.completions).saturating_sub(self.start.completions)
+    }
+
+    pub(super) fn has_several(&self) -> bool {
+        self.previous.is_some()
+    }
+
+    /// What was measured so far says nothing.
+    pub(super) fn start_again(&mut self, now: Nanos) {
+        (self.previous, self.start, self.began) = (None, self.latest, now);
+        (self.first_began, self.longest_pause) = (now, Nanos(0));
+    }
+
+    /// The part of the longest pause that slow requests do not explain.
+    fn wave(&self) -> Nanos {
+        let busy = self.latest.busy.since(self.start.busy);
+        (self.longest_pause).since(Nanos(scale(busy.0, 2, self.completions())))
+    }
+
+    /// Whether this stretch is long enough, once the survey has been `measuring` for so long.
+    pub(super) fn is_full(
+        &self,
+        tenant: &Tenant,
+        load: &Load,
+        measuring: Nanos,
+        now: Nanos,
+    ) -> bool {
+        let in_flight = u64::from(tenant.lane.in_flight);
+        let (length, reads) = match load.has_writes() {
+            true => (times(SHORTEST, 2).max(times(self.wave(), PAUSES)), 0),
+            false => (
+                SHORTEST,
+                in_flight.saturating_mul(ENOUGH_READS.0).min(ENOUGH_READS.1),
+            ),
+        };
+        let mixed = if load.mixes() {
+            tenant.due_of(MIXED.0)
+        } else {
+            0
+        };
+        now.since(self.began) >= length.max(Nanos(mixed.max(measuring.0 / 3)))
+            && self.completions() >= LEAST_COMPLETIONS.max(in_flight).max(reads)
+    }
+
+    /// Ends this stretch. Returns the price if it needs no other, or if it `is_last`.
+    pub(super) fn end(&mut self, load: &Load, is_last: bool, now: Nanos) -> Option<Price> {
+        self.count = self.count.saturating_add(1);
+        let is_steady = self.previous.is_some_and(|previous| {
+            let [before, now] = [
+                self.start.price_since(previous),
+                self.latest.price_since(self.start),
+            ]
+            .map(|price| price.time(1 << 30));
+            agree(before, now, STEADY_PERCENT)
+        });
+        if is_steady || is_last || self.count >= MOST {
+            return Some(self.latest.price_since(self.previous.unwrap_or(self.start)));
+        }
+        (self.previous, self.start, self.began) = (Some(self.start), self.latest, now);
+        if !load.has_writes() {
+            self.longest_pause = Nanos(0);
+        }
+        None
+    }
+
+    /// The price of a flow that has stopped sending.
+    pub(super) fn price_so_far(&self) -> Price {
+        let since = Some(self.previous.unwrap_or(self.start));
+        let since = since.filter(|mark| mark.done < self.total.done);
+        self.total.price_since(since.unwrap_or_default())
+    }
+}

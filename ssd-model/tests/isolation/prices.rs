@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Tenants whose price is hard to learn.
+
+use sched_core::{FlowId, Host};
+
+use crate::cases::{random_set, tenant, Drive, Outcome, Tenant, BUSY, LOG};
+use crate::world::{reads, writes, World};
+
+#[test]
+fn a_heavy_tenant_is_not_shut_out_while_prices_are_learnt() {
+    let drive = Drive::new("cached");
+    for (name, tenants) in BUSY.iter().filter(|case| case.1[0].weight > 100) {
+        let waited = drive.start(tenants, true).run(0.6)[0].shut_out_ms;
+        assert!(waited <= 25.0, "{name}: {waited} ms");
+    }
+}
+
+/// `late` comes `head_start` seconds after a large writer, and has three more to settle.
+fn join_a_writer(drive: &mut Drive, late: Tenant, head_start: f64, seconds: f64) -> Outcome {
+    let tenants = [tenant(100, writes(1024, 16)), late];
+    let mut world = drive.start(&tenants[..1], true);
+    world.run(head_start);
+    world.start(
+        world.cgroup(FlowId::ROOT, late.weight),
+        drive.fitted(late.load),
+    );
+    world.run(3.0);
+    drive.judge(&tenants, world.run(seconds))
+}
+
+#[test]
+fn a_reader_that_finds_a_slow_disks_cache_full_keeps_its_due() {
+    let mut drive = Drive::new("emulated");
+    for load in [reads(4, 32), reads(256, 2)] {
+        let outcome = join_a_writer(&mut drive, tenant(100, load), 1.0, 3.0);
+        assert!(outcome.worst() >= 0.9, "{load:?}: {:?}", outcome.kept);
+    }
+}
+
+#[test]
+fn a_writer_is_not_priced_by_a_cache_that_a_flush_has_emptied() {
+    let mut drive = Drive::new("emulated");
+    for head_start in [0.01, 0.05, 0.7] {
+        let outcome = join_a_writer(&mut drive, tenant(1000, LOG), head_start, 4.0);
+        assert!(outcome.worst() >= 0.85, "{head_start}: {:?}", outcome.kept);
+    }
+}
+
+/// Has `flow` write in so many ways that surveys have no time left. Returns the next program's number.
+fn use_up_the_surveys(world: &mut World, flow: FlowId) -> usize {
+    let writers = [
+        (4, 1),
+        (16, 1),
+        (64, 1),
+        (4, 4),
+        (16, 4),
+        (4, 32),
+        (64, 4),
+        (1024, 4),
+    ];
+    for (before, (kib, depth)) in writers.into_iter().enumerate() {
+        world.start(flow, writes(kib, depth));
+        world.run(2.5);
+        world.stop(before + 1);
+    }
+    writers.len() + 1
+}
+
+/// What a log keeps beside a scan, which starts in the cgroup that `scans_in` makes of a writer's.
+fn scan_after_a_writer(scans_in: impl FnOnce(&mut World, FlowId) -> FlowId) -> Outcome {
+    let mut drive = Drive::new("emulated");
+    let (log, scan) = (tenant(1000, LOG), reads(128, 2));
+    let mut world = drive.start(&[log], true);
+    let writer = world.cgroup(FlowId::ROOT, 100);
+    let program = use_up_the_surveys(&mut world, writer);
+    let flow = scans_in(&mut world, writer);
+    world.start(flow, scan);
+    world.run(2.0);
+    let served = world.run(2.0);
+    let both = vec![served[0].clone(), served[program].clone()];
+    drive.judge(&[log, tenant(100, scan)], both)
+}
+
+#[test]
+fn a_writer_that_turns_to_reading_is_not_starved_until_its_survey() {
+    let outcome = scan_after_a_writer(|_, writer| writer);
+    assert!(outcome.worst() >= 0.25, "{:?}", outcome.kept);
+}
+
+#[test]
+fn a_new_cgroup_does_not_inherit_the_price_of_one_that_has_gone() {
+    let outcome = scan_after_a_writer(|world, writer| {
+        world.run(2.0);
+        world.scheduler.flows().remove(writer);
+        let new = world.cgroup(FlowId::ROOT, 100);
+        assert_eq!(new, writer);
+        new
+    });
+    assert!(outcome.worst() >= 0.9, "{:?}", outcome.kept);
+}
+
+#[test]
+fn a_heavy_writer_does_not_spoil_the_surveys_of_readers_on_a_slow_disk() {
+    let mut drive = Drive::new("emulated");
+    for writer in [writes(1024, 4), writes(32, 8)] {
+        let tenants = [
+            tenant(650, writer),
+            tenant(300, reads(8, 4)),
+            tenant(50, reads(64, 16)),
+        ];
+        let outcome = drive.share(&tenants);
+        assert!(outcome.worst() >= 0.8, "{writer:?}: {:?}", outcome.kept);
+    }
+}
+
+#[test]
+fn a_small_share_among_many_unlike_tenants_keeps_its_due() {
+    let mut drive = Drive::new("cached");
+    for (seed, loser) in [
+        (9139, "a mix that comes last in line for a survey"),
+        (10142, "a mix that looks like a writer at first"),
+        (10176, "a deep mix whose survey leaves much in the disk"),
+        (10195, "a reader that is surveyed while small writes drain"),
+    ] {
+        let outcome = drive.share(&random_set(seed));
+        assert!(outcome.worst() >= 0.75, "{loser}: {outcome}");
+    }
+}
