@@ -2,7 +2,8 @@
 
 //! What tenants keep of their due under mqFlashFQ: `cargo bench --bench isolation [-- PART DRIVE...]`.
 //!
-//! The parts are `busy`, `bursts`, `changes`, `lost`, and `sets`, which takes `SETS` and `FIRST_SEED`.
+//! The parts are `busy`, `bursts`, `changes`, `lost`, and `sets`, which takes `SETS`, `FIRST_SEED`
+//! and `MOST_TENANTS`.
 //! A cell is the worst tenant's part of its due, and the sum of what all keep.
 
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -69,6 +70,12 @@ fn sets(drive: &mut Drive) {
     let count = number("SETS", 200);
     let first = number("FIRST_SEED", 1_000);
     let seeds = first..first + count;
+    let most_tenants = number("MOST_TENANTS", u64::MAX) as usize;
+    let random_set = |seed: u64| {
+        let mut tenants = random_set(seed);
+        tenants.truncate(most_tenants);
+        tenants
+    };
     let mut outcomes: Vec<_> = seeds
         .map(|seed| {
             let mut outcome = drive.share(&random_set(seed));
