@@ -42,7 +42,9 @@ impl Patience {
             (self.taken, self.completions) = (Nanos(self.taken.0 / 2), self.completions / 2);
         }
         let requests = in_flight.saturating_mul(2);
-        self.queues = Nanos(scale(self.taken.0, requests, self.completions.max(1)));
+        let queues = Nanos(scale(self.taken.0, requests, self.completions.max(1)));
+        // The last request in a queue that drains has waited for all of it.
+        self.queues = queues.max(self.queues.min(MOST).since(Nanos(gap.0 / 2)));
     }
 
     /// On a slow disk a flow may only be waiting behind the others' requests.
@@ -50,6 +52,22 @@ impl Patience {
         match self.last_write {
             Some(last) if now.since(last) < MOST => MOST,
             _ => self.queues.max(LEAST).min(MOST),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_request_of_a_queue_that_drains_is_not_stuck() {
+        let (mut patience, gap) = (Patience::default(), Nanos::from_millis(8));
+        let mut waited = Nanos(0);
+        for in_flight in (1..=32).rev() {
+            patience.step(1, in_flight, gap);
+            waited = waited.plus(gap);
+            assert!(patience.at(waited) > waited, "{in_flight}");
         }
     }
 }

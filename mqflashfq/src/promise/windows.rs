@@ -19,8 +19,8 @@ const RESPONSE: u64 = 4;
 const HEADROOM: Nanos = Nanos::from_millis(2);
 /// Whatever the depth, a flow is handed this much of its due: the second if it has little to spare.
 const FLOOR_PERCENT: (u64, u64) = (90, 102);
-/// What it was handed above that counts for this many periods, or two lumps if that is more.
-const FLOOR_PERIODS: u64 = 16;
+/// What it was handed above that counts for so many periods, or for the time of so many of its requests.
+const FLOOR_MEMORY: (u64, u64) = (16, 8);
 const MOST_CACHED: Nanos = Nanos::from_millis(20);
 const GAIN_ONE: u64 = 1 << 16;
 
@@ -189,10 +189,11 @@ impl Handout {
         let floor = tenant.price.cost(tenant.due_of(percent(span, floor)));
         let got = scale(self.cost, tenant.weight, self.shares);
         // Handouts come in lumps, so the floor is first met from what the last ones were above it.
-        let lump = got.max(tenant.lane.last_cost.0.into());
-        let most = floor
-            .saturating_mul(FLOOR_PERIODS)
-            .max(lump.saturating_mul(2));
+        // Like flows must remember that for as long as each other, or one would be topped up more.
+        let request = tenant.price.time(tenant.lane.last_cost.0.into());
+        let memory =
+            (span.saturating_mul(FLOOR_MEMORY.0)).max(request.saturating_mul(FLOOR_MEMORY.1));
+        let most = scale(floor, memory, span).max(floor);
         let handed = tenant.window.above_floor.saturating_add(got).min(most);
         let got = got.saturating_add(floor.saturating_sub(handed));
         let step = |cost: u64| signed(scale(cost, self.gain, GAIN_ONE >> 8));
