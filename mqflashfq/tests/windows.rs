@@ -91,6 +91,23 @@ fn like_tenants_share_by_weight_on_a_disk_that_is_slower_than_the_planner() {
 }
 
 #[test]
+fn a_tenant_that_starts_slowly_is_priced_for_the_depth_that_it_reaches() {
+    let disk = DiskModel {
+        service: Nanos::from_millis(2),
+        ..DiskModel::DEEP
+    };
+    let mut rig = start(disk, &[(200, Tenant::reader(32))], 1);
+    rig.run(SECOND);
+    let late = rig.cgroup(FlowId::ROOT, 300);
+    rig.start(late, Tenant::reader(1));
+    rig.run(Nanos::from_millis(130));
+    rig.start(late, Tenant::reader(31));
+    rig.run(Nanos(SECOND.0 * 10));
+    // The first tenant's survey is put off for that of the second, whose price then serves both.
+    assert_eq!(rig.scheduler.get("surveys").unwrap(), "2");
+}
+
+#[test]
 fn a_throttled_disk_is_not_taken_to_be_recovering_from_writes_for_good() {
     let disk = DiskModel {
         service: Nanos::from_millis(8),

@@ -33,6 +33,7 @@ pub(super) struct Survey {
     pub(super) began: Nanos,
     /// When the others had drained, and the flow was let in.
     opened: Option<Nanos>,
+    last_step: Nanos,
     last_busy: Nanos,
     window: u64,
     window_set: Mark,
@@ -60,6 +61,7 @@ impl Survey {
             load_alone: Load::default(),
             began: now,
             opened: None,
+            last_step: now,
             last_busy: now,
             window: INITIAL,
             window_set: Mark::default(),
@@ -70,7 +72,18 @@ impl Survey {
 
     /// All that is known of the flow's load.
     pub(super) fn load(&self) -> Load {
-        (self.load.with_depth_of(&self.load_alone)).with_requests_of(&self.load_alone)
+        let mut load = self.load.with_depth_of(&self.load_alone);
+        if self.was_continuous() {
+            // It may only have been starting up when it was judged.
+            load.deepen_to(&self.load_alone);
+        }
+        load.with_requests_of(&self.load_alone)
+    }
+
+    fn was_continuous(&self) -> bool {
+        let busy = self.stretches.total.busy;
+        let open_for = self.last_step.since(self.opened.unwrap_or(self.began));
+        self.stretches.has_several() && times(open_for.since(busy), 8) <= busy
     }
 
     /// Whether `flow` sends only what it must not be denied.
@@ -109,6 +122,7 @@ impl Survey {
         leftovers: Leftovers,
         now: Nanos,
     ) -> Option<Outcome> {
+        self.last_step = now;
         if tenant.is_busy() || tenant.lane.meter.busy.0 > 0 {
             self.last_busy = now;
         }
@@ -129,7 +143,7 @@ impl Survey {
         let open_for = now.since(opened);
         if rest > LONGEST_REST {
             // It sends too seldom to be steady, and this is all that there is to know.
-            return Some(self.outcome(self.stretches.price_so_far(), open_for));
+            return Some(self.outcome(self.stretches.price_so_far()));
         }
         match self.settling.is_probing {
             true => self.load_alone = self.load_alone.with_requests_of(&tenant.sample()),
@@ -181,7 +195,7 @@ impl Survey {
             return None;
         }
         let price = stretches.end(&self.load, is_last, now)?;
-        Some(self.outcome(price, open_for))
+        Some(self.outcome(price))
     }
 
     fn longest_measuring(&self, tenant: &Tenant) -> Nanos {
@@ -194,10 +208,8 @@ impl Survey {
         }
     }
 
-    fn outcome(&self, price: Price, open_for: Nanos) -> Outcome {
-        let busy = self.stretches.total.busy;
-        let was_continuous = self.stretches.has_several() && times(open_for.since(busy), 8) <= busy;
-        match was_continuous || !self.load().may_linger() {
+    fn outcome(&self, price: Price) -> Outcome {
+        match self.was_continuous() || !self.load().may_linger() {
             true => Outcome::Priced(price),
             false => Outcome::Glimpsed(price),
         }

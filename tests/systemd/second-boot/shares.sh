@@ -34,19 +34,21 @@ start_container() {
 
 requests() { awk -F'[ =]' '{ sum += $3 } END { print sum + 0 }' "$1/io.fair.stat"; }
 
+surveys() { cat /sys/block/*/queue/iosched/surveys | awk '{ sum += $1 } END { print sum + 0 }'; }
+
 is_reading() { [ "$(requests "$1")" -gt 100 ]; }
 
 # divide FIRST SECOND PERCENT: the first cgroup gets that share and the second the rest, within 5%.
 divide() {
-    local first second share
+    local first second share surveys
     eventually is_reading "$1"
     eventually is_reading "$2"
     sleep 4
-    first=$(requests "$1") second=$(requests "$2")
+    first=$(requests "$1") second=$(requests "$2") surveys=$(surveys)
     sleep 20
     first=$(($(requests "$1") - first)) second=$(($(requests "$2") - second))
     share=$((1000 * first / (first + second)))
-    note "wanted $3%, measured $((share / 10)).$((share % 10))% ($first:$second requests)"
+    note "wanted $3%, measured $((share / 10)).$((share % 10))% ($first:$second requests, $(($(surveys) - surveys)) surveys)"
     ((2 * share >= 19 * $3 && 2 * share <= 21 * $3)) || fail "the share is off by more than 5%"
 }
 
