@@ -94,8 +94,8 @@ impl Tenant {
         let lead = (self.account.lead).saturating_add(signed(kept).saturating_sub(signed(owed)));
 
         // What it sent before it could be stopped is paid for even beyond that.
-        let overshoot = (self.price.time(done).min(self.due_of(LONGEST_OVERSHOOT.0)))
-            .max(self.price.time(self.lane.last_cost.0.into()));
+        let overshoot =
+            (self.price.time(done).min(self.due_of(LONGEST_OVERSHOOT.0))).max(self.request_time());
         let most = self.lead_at(memory).saturating_add(signed(overshoot));
         // Rest pays off such a debt no faster than waiting does.
         let debt = (self.account.lead).saturating_sub(signed(self.due_of(idle)));

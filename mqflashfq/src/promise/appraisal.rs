@@ -147,18 +147,22 @@ impl Tenant {
         self.known.is_none() || self.has_guess()
     }
 
+    fn is_unjudged(&self) -> bool {
+        self.known.is_none() && !self.has_guess()
+    }
+
     /// It has shown what it does, but too slowly to be judged yet. Waiting for the surveys to end
     /// would put the flows that suffer most last in line.
     pub(super) fn is_at_first_look(&self) -> bool {
         let has_shown = self.appraisal.look.done > 0 || self.lane.meter.done > 0;
-        self.known.is_none() && !self.has_guess() && has_shown
+        self.is_unjudged() && has_shown
     }
 
     /// Adds the last `span` to its look, and judges that once it is long enough.
     pub(super) fn watch_load(&mut self, span: Nanos, prices: &PriceList, reference: Price) {
-        let (sample, meter, look) = (self.sample(), &self.lane.meter, &mut self.appraisal.look);
         // A newcomer was not resting before it came.
-        let is_first = self.known.is_none() && self.appraisal.guess.is_none() && look.span.0 == 0;
+        let is_first = self.is_unjudged() && self.appraisal.look.span.0 == 0;
+        let (sample, meter, look) = (self.sample(), &self.lane.meter, &mut self.appraisal.look);
         look.span = look.span.plus(if is_first { meter.busy } else { span });
         look.load.include(&sample);
         look.busy = look.busy.plus(meter.busy);

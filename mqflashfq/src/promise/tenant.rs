@@ -63,6 +63,11 @@ impl Tenant {
         scale(amount, self.due, WHOLE)
     }
 
+    /// What its last request takes, at its price.
+    pub(super) fn request_time(&self) -> u64 {
+        self.price.time(self.lane.last_cost.0.into())
+    }
+
     /// It has over half the disk.
     pub(super) fn is_heavy(&self) -> bool {
         self.due > WHOLE / 2
@@ -102,10 +107,9 @@ impl Tenant {
             return meter.held;
         }
         let kept = self.carried.saturating_add(self.price.time(meter.done));
-        let one_request = self.price.time(self.lane.last_cost.0.into());
         self.carried = kept
             .saturating_sub(meter.busy.0)
-            .min(one_request.max(CLUMP.0));
+            .min(self.request_time().max(CLUMP.0));
         meter.busy.since(Nanos(kept))
     }
 }

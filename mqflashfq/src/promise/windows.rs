@@ -190,9 +190,8 @@ impl Handout {
         let got = scale(self.cost, tenant.weight, self.shares);
         // Handouts come in lumps, so the floor is first met from what the last ones were above it.
         // Like flows must remember that for as long as each other, or one would be topped up more.
-        let request = tenant.price.time(tenant.lane.last_cost.0.into());
-        let memory =
-            (span.saturating_mul(FLOOR_MEMORY.0)).max(request.saturating_mul(FLOOR_MEMORY.1));
+        let memory = (span.saturating_mul(FLOOR_MEMORY.0))
+            .max(tenant.request_time().saturating_mul(FLOOR_MEMORY.1));
         let most = scale(floor, memory, span).max(floor);
         let handed = tenant.window.above_floor.saturating_add(got).min(most);
         let got = got.saturating_add(floor.saturating_sub(handed));
