@@ -144,7 +144,12 @@ impl Lane {
         let mut occupancy = self.in_flight_cost;
         if self.is_ready() {
             let waiting = u64::from(self.queued).wrapping_mul(self.last_cost.0.into());
-            occupancy = occupancy.wrapping_add(waiting).min(self.grant.window);
+            occupancy = occupancy.wrapping_add(waiting);
+            // It waits for the driver, but the last of its requests would wait for the grant too.
+            if occupancy.saturating_sub(self.last_cost.0.into()) >= self.grant.window {
+                self.meter.held = self.meter.held.plus(span);
+            }
+            occupancy = occupancy.min(self.grant.window);
         } else if self.queued > 0 {
             self.meter.held = self.meter.held.plus(span);
             if self.in_flight == 0 {

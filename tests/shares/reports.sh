@@ -50,7 +50,7 @@ turn_the_promise_on() {
 }
 
 test_fifty_children_get_their_parents_share() {
-    local child jobs=()
+    local child by_cost promised jobs=()
     load_modules
     use "$DISK" mqflashfq isolate=0
     make_cgroup services
@@ -62,9 +62,13 @@ test_fifty_children_get_their_parents_share() {
     start_readers --name=services --cgroup=services "${jobs[@]}"
     eventually is_reading pods/50
     sleep 0.5
-    within 5 1 "$(ratio 1 services pods)"
+    # One batch of each child is 2.5% of what they get in a second.
+    by_cost=$(ratio 2 services pods)
     turn_the_promise_on
-    within 5 1 "$(ratio 1 services pods)"
+    promised=$(ratio 1 services pods)
+    note "by cost $by_cost, with the promise $promised"
+    within 5 1 "$by_cost"
+    within 5 1 "$promised"
 }
 
 # Each dd has one request at a time, so the disk must be one that this saturates. It would stand idle
