@@ -3,7 +3,7 @@
 //! Sharing above the promise, on disks with a sharp knee and on quick ones.
 
 use mqflashfq::MqFlashFq;
-use sched_core::{FlowId, Kind, Nanos, Operation};
+use sched_core::{Events, FlowId, Host, Kind, Nanos, Operation};
 use sched_sim::{DiskModel, Rig, Served, Tenant};
 
 const SECOND: Nanos = Nanos::from_millis(1_000);
@@ -237,4 +237,75 @@ fn fifty_children_get_their_parents_share_within_a_second() {
     let served = rig.run(SECOND);
     let outside = served[0].requests as f64 / total(&served) as f64;
     assert!((outside - 0.5).abs() < 0.01, "{outside}");
+}
+
+/// The flow that is just at its due waits for the driver as well as for its window. Less depth would
+/// only put it further behind.
+#[test]
+fn the_depth_does_not_collapse_when_the_driver_is_full() {
+    for seed in [17, 130, 144, 186] {
+        let reader = |depth| Tenant {
+            think: Nanos::from_micros(20 + seed % 7 * 40),
+            ..Tenant::reader(depth)
+        };
+        let mut rig = Rig::<MqFlashFq>::new(DiskModel::PARALLEL, seed);
+        rig.scheduler.set("isolate", "0").unwrap();
+        rig.start(rig.cgroup(FlowId::ROOT, 100), reader(32));
+        let parent = rig.cgroup(FlowId::ROOT, 100);
+        for _ in 0..50 {
+            rig.run(Nanos::from_micros(seed % 11 * 300));
+            rig.start(rig.cgroup(parent, 10_000), reader(8));
+        }
+        rig.run(Nanos::from_millis(1_500));
+        rig.scheduler.set("isolate", "1").unwrap();
+        rig.run(Nanos(SECOND.0 * 3));
+        let served = rig.run(SECOND);
+        let outside = served[0].requests as f64 / total(&served) as f64;
+        assert!((outside - 0.5).abs() < 0.01, "{seed}: {outside}");
+        assert!(total(&served) > 7_700, "{seed}: {}", total(&served));
+    }
+}
+
+#[test]
+fn a_long_survey_is_not_repeated_soon_because_the_last_was_brief() {
+    let disk = DiskModel {
+        service: Nanos::from_millis(8),
+        ..DiskModel::DEEP
+    };
+    let tenants = [200, 300].map(|weight| (weight, Tenant::reader(32)));
+    let mut rig = start(disk, &tenants, 1);
+    rig.run(Nanos(SECOND.0 * 4));
+    let surveys = |rig: &Rig<MqFlashFq>| rig.scheduler.get("surveys").unwrap();
+    let before = surveys(&rig);
+    rig.start(rig.cgroup(FlowId::ROOT, 300), Tenant::reader(1));
+    while surveys(&rig) == before {
+        rig.run(Nanos::from_millis(1));
+    }
+    rig.stop(2);
+    rig.run(Nanos(SECOND.0 * 3));
+    let before = surveys(&rig);
+    assert_by_weight(&rig.run(Nanos(SECOND.0 * 30))[..2], &tenants);
+    assert_eq!(surveys(&rig), before);
+}
+
+#[test]
+fn a_cgroup_keeps_its_share_while_it_waits_for_a_long_flush() {
+    let mut rig = start(DiskModel::PARALLEL, &[(100, Tenant::reader(32))], 1);
+    let log = rig.cgroup(FlowId::ROOT, 300);
+    rig.start(log, Tenant::reader(1));
+    rig.run(SECOND);
+    rig.stop(1);
+    // The rig's clock starts at a second.
+    let flush = rig.scheduler.flush(log, 0, Nanos(SECOND.0 * 2)).unwrap();
+    rig.run(Nanos(SECOND.0 * 2));
+    let due = |rig: &Rig<MqFlashFq>| {
+        (
+            rig.scheduler.flows().active(),
+            rig.scheduler.flows().due(log).of_wide(1_000),
+        )
+    };
+    assert_eq!(due(&rig), (2, 750));
+    rig.scheduler.bypass_ended(flush, Nanos(SECOND.0 * 4));
+    rig.run(SECOND);
+    assert_eq!(due(&rig).0, 1);
 }

@@ -100,6 +100,12 @@ impl<'a> Flows<'a> {
         self.node(flow).balance.forfeited.set(true);
     }
 
+    /// Notes that `flow` still waits for the disk, if only for a flush. That keeps it active.
+    #[inline]
+    pub fn note_waiting(self, flow: FlowId, now: Nanos) {
+        self.node(flow).last_arrival.set(now);
+    }
+
     /// Where `flow` stands once it has been served `cost` from `time`.
     #[inline]
     pub fn advance(self, flow: FlowId, time: VirtualTime, cost: Cost) -> VirtualTime {

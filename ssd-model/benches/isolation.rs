@@ -133,7 +133,7 @@ fn main() {
         for &part in &parts {
             println!("{part}, on {name}");
             match part {
-                "busy" => busy(&mut drive, name == "collecting"),
+                "busy" => busy(&mut drive, ["collecting", "small"].contains(&name)),
                 "bursts" => bursts(&mut drive),
                 "changes" => changes(&mut drive),
                 "lost" => lost(&mut drive),

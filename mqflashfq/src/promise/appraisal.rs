@@ -8,7 +8,7 @@ use sched_core::Nanos;
 
 use super::arithmetic::{add, percent, scale};
 use super::load::{Load, Mix, WELL_KNOWN};
-use super::prices::{Price, PriceList};
+use super::prices::{Known, Price, PriceList, Source};
 use super::tenant::{Tenant, WHOLE};
 
 /// A flow's load is judged once it has either of these: so many requests in so much time. An
@@ -24,27 +24,10 @@ const CHANGED_PERCENT: u64 = 50;
 const FASTER: (u64, u64) = (24, 120);
 /// A cache is taken to be at most this many times as fast as the flash behind it.
 const CACHE_SPEEDUP: u64 = 12;
-/// What others left in a cache slows a mix for longer than a survey lasts. So up to this percentage is
-/// taken off its price, as long as that comes to no more than the second of the disk's time.
-const MIX_BENEFIT: (u64, u64) = (15, 1);
-
-/// Where a price is from.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Source {
-    Survey,
-    /// A survey that may have seen only the speed of a cache.
-    Glimpse,
-    /// The survey of a like flow.
-    Loan,
-}
-
-/// A price, and the load that it is for.
-#[derive(Clone, Copy)]
-pub(super) struct Known {
-    pub(super) price: Price,
-    pub(super) load: Load,
-    pub(super) source: Source,
-}
+/// What others left in a cache slows a mix for longer than a survey lasts, and what they left to collect
+/// slows any writer. So up to this percentage is taken off such a price, as long as that comes to no more
+/// than the second of the disk's time.
+const BENEFIT: (u64, u64) = (15, 1);
 
 /// For a load that is new, and must wait for its survey.
 #[derive(Clone, Copy)]
@@ -111,17 +94,18 @@ impl Guess {
 
 impl Tenant {
     /// What it pays, where `reference` is the price of the heaviest flow.
-    pub(super) fn charge(&self, reference: Price) -> Price {
+    pub(super) fn charge(&self, reference: Price, disk_collects: bool) -> Price {
         let known = match (self.appraisal.guess, &self.known) {
             (Some(guess), _) => return guess.price.snapped_to(reference),
             (None, None) => return reference,
             (None, Some(known)) => known,
         };
         let price = known.price.snapped_to(reference);
-        if price == reference || !known.load.mixes() {
+        let may_be_dear = known.load.mixes() || (disk_collects && known.load.writes_often());
+        if price == reference || !may_be_dear {
             return price;
         }
-        let benefit = scale(WHOLE, MIX_BENEFIT.1, self.due).min(MIX_BENEFIT.0);
+        let benefit = scale(WHOLE, BENEFIT.1, self.due).min(BENEFIT.0);
         price.percent(100u64.saturating_sub(benefit))
     }
 
@@ -182,6 +166,25 @@ impl Tenant {
         }
     }
 
+    /// No flow is faster in company than alone, unless a cache takes its writes for a while, or the look
+    /// fell between two collections.
+    fn check_speed(&mut self, look: &Look) {
+        let Some(known) = self.known.as_mut().filter(|_| !self.may_linger) else {
+            return;
+        };
+        let is_reader = !known.load.has_writes() && !look.load.has_writes();
+        if look.load.requests() >= FASTER.0
+            && !known.allows_for_collection
+            && self.price.time(look.done) > percent(look.busy.0, FASTER.1)
+        {
+            self.is_overpriced = true;
+            if is_reader {
+                // Its next survey may be long in coming.
+                known.price = known.price.min(Price::of(look.busy, look.done));
+            }
+        }
+    }
+
     /// Notices when the load is no longer the one that the price is for, and borrows a price where
     /// it can.
     fn judge(&mut self, mut look: Look, prices: &PriceList, reference: Price) {
@@ -198,11 +201,7 @@ impl Tenant {
         self.may_linger = load.may_linger();
         // It cannot have lost more time than it was busy.
         self.suspect = (look.span.since(look.busy).0 < self.due_of(look.span.0)).then_some(load);
-        // No flow is faster in company than alone, unless a cache takes its writes for a while.
-        self.is_overpriced |= self.known.is_some()
-            && look.load.requests() >= FASTER.0
-            && !self.may_linger
-            && self.price.time(look.done) > percent(look.busy.0, FASTER.1);
+        self.check_speed(&look);
         let appraisal = &mut self.appraisal;
         match &mut self.known {
             Some(known) if load.is_like(&known.load, known.price, CHANGED_PERCENT) => {
@@ -213,8 +212,8 @@ impl Tenant {
                 (appraisal.was_misfit, appraisal.guess) = (false, None);
             }
             Some(_) if !appraisal.was_misfit => appraisal.was_misfit = true,
-            known => match prices.find(load) {
-                Some((lender, price)) => self.learn(price, lender, Source::Loan),
+            known => match prices.find(&load) {
+                Some(loan) => self.learn(loan),
                 None => {
                     let own = known.map(|known| known.price);
                     appraisal.guess = Some(Guess::new(&load, own, in_disk, prices, reference));
@@ -223,23 +222,19 @@ impl Tenant {
         }
     }
 
-    pub(super) fn learn(&mut self, price: Price, load: Load, source: Source) {
+    pub(super) fn learn(&mut self, known: Known) {
         if self.known.is_none() {
             self.account.forgive();
         }
-        self.known = Some(Known {
-            price,
-            load,
-            source,
-        });
+        self.known = Some(known);
         (self.appraisal.was_misfit, self.appraisal.guess) = (false, None);
         (self.unchecked_since, self.is_overpriced) = (self.visited, false);
     }
 
     /// Takes the latest price of a like load. Like flows then have one price, whatever its error.
-    pub(super) fn borrow(&mut self, load: &Load, price: Price) {
-        if (self.suspect).is_some_and(|own| own.may_borrow_from(load, price)) {
-            self.learn(price, *load, Source::Loan);
+    pub(super) fn borrow(&mut self, lender: &Known) {
+        if let Some(loan) = self.suspect.and_then(|own| lender.lend_to(&own)) {
+            self.learn(loan);
         }
     }
 }

@@ -9,6 +9,7 @@
 use sched_core::Nanos;
 
 use super::arithmetic::{percent, scale, signed, times};
+use super::pauses::SHORTEST_ROUND;
 use super::prices::Price;
 use super::tenant::Tenant;
 use crate::lane::Grant;
@@ -16,11 +17,6 @@ use crate::lane::Grant;
 /// The part of its due that a flow is owed. A full disk gives like flows just their due, and the
 /// error of a price must not make one of them look short.
 const OWED_PERCENT: u64 = 98;
-const SHORTEST_ROUND: Nanos = Nanos::from_millis(20);
-const LONGEST_ROUND: Nanos = Nanos::from_millis(1_280);
-/// Only a disk that pauses takes long to recover, so only there can longer rounds help.
-const ROUND_IN_PAUSES: u64 = 24;
-const PAUSES_FADE: Nanos = Nanos::from_millis(10_000);
 /// A position is remembered up to this many rounds ahead, or behind.
 const MEMORY: u64 = 4;
 const NO_SURCHARGE: u64 = 100;
@@ -34,9 +30,6 @@ pub(super) struct CatchUp {
     watch: Watch,
     /// The percentage of its price that a flow pays if that is in doubt.
     surcharge: u64,
-    /// The longest that the disk has lately kept its only flow waiting for a completion.
-    pause: Nanos,
-    alone_for: Nanos,
 }
 
 /// How far the rounds got, against the time that they took.
@@ -52,9 +45,6 @@ struct Watch {
 pub(super) struct Standings {
     /// The least position of those that have a promise, and whether that flow was mostly held.
     pub(super) worst: Option<(i64, bool)>,
-    /// Those that wait for the disk, and the pause of one of them.
-    in_disk: u32,
-    pause: Nanos,
     /// The greatest of the flows that sent something.
     doubt: Option<u64>,
 }
@@ -70,9 +60,6 @@ impl Standings {
         if tenant.lane.meter.sent > 0 {
             self.doubt = self.doubt.max(tenant.doubt());
         }
-        if tenant.lane.in_flight > 0 || tenant.syncing.is_waiting() {
-            (self.in_disk, self.pause) = (self.in_disk.saturating_add(1), tenant.pause());
-        }
     }
 }
 
@@ -84,8 +71,6 @@ impl Default for CatchUp {
             worst: 0,
             watch: Watch::default(),
             surcharge: NO_SURCHARGE,
-            pause: Nanos(0),
-            alone_for: Nanos(0),
         }
     }
 }
@@ -123,14 +108,10 @@ impl CatchUp {
         (tenant.doubt()).map_or(price, |doubt| price.percent(self.surcharge.min(doubt)))
     }
 
-    fn longest_round(&self) -> Nanos {
-        times(self.pause, ROUND_IN_PAUSES).clamp(SHORTEST_ROUND, LONGEST_ROUND)
-    }
-
     /// A round has ended, `beyond` its horizon. Rounds grow while they waste time, since each pays
     /// once for the disk's recovery from one flow before another gets going. But the time
     /// may also have gone on writes that a cache took, and so their price is raised first.
-    fn review(&mut self, beyond: u64) {
+    fn review(&mut self, beyond: u64, longest_round: Nanos) {
         let watch = &mut self.watch;
         watch.given = watch.given.plus(self.round).plus(Nanos(beyond));
         if watch.taken < times(self.round, 2) {
@@ -151,11 +132,11 @@ impl CatchUp {
             }
         }
         let round = Nanos(percent(self.round.0, factor));
-        self.round = round.clamp(SHORTEST_ROUND, self.longest_round());
+        self.round = round.min(longest_round).max(SHORTEST_ROUND);
     }
 
     /// Moves the rounds on by `span`.
-    pub(super) fn step(&mut self, standings: &Standings, span: Nanos) {
+    pub(super) fn step(&mut self, standings: &Standings, longest_round: Nanos, span: Nanos) {
         let passed = signed(self.owed_for(span));
         let round = signed(self.round.0);
         let at_ease = signed(times(self.round, MEMORY).0);
@@ -165,21 +146,12 @@ impl CatchUp {
             _ if self.worst >= round => None,
             None => Some(self.worst.saturating_add(round)),
             Some(horizon) if self.worst >= horizon => {
-                self.review(self.worst.abs_diff(horizon));
+                self.review(self.worst.abs_diff(horizon), longest_round);
                 Some(self.worst.saturating_add(signed(self.round.0)))
             }
             Some(horizon) => Some(horizon),
         };
-        self.alone_for = match standings.in_disk {
-            0 | 1 => self.alone_for.plus(span),
-            _ => Nanos(0),
-        };
-        let fading = scale(self.pause.0, span.0, PAUSES_FADE.0);
-        self.pause = self
-            .pause
-            .since(Nanos(fading))
-            .max(standings.pause.min(self.alone_for));
-        self.round = self.round.min(self.longest_round());
+        self.round = self.round.min(longest_round);
         if self.is_running() {
             self.watch.taken = self.watch.taken.plus(span);
             self.watch.doubt = self.watch.doubt.max(standings.doubt);

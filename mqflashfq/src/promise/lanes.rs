@@ -13,14 +13,7 @@ use super::tenant::Tenant;
 use crate::lane::{Grant, Lane};
 use crate::policy::{settings, FlowState, MqFlashFq};
 
-/// A flow with over half the disk is never shut out for longer.
-const HEAVY_WAIT: Nanos = Nanos::from_millis(18);
-/// Each of its requests makes another's survey less exact, so there it may wait this long if they are slow.
-const HEAVY_WAIT_ON_A_SLOW_DISK: Nanos = Nanos::from_millis(200);
-/// Nor is any other, whatever its weight, unless the flows are so many that this would fill the disk.
-const LIGHT_WAIT: Nanos = Nanos::from_millis(800);
-const LIGHT_WAIT_PER_FLOW: Nanos = Nanos::from_millis(50);
-/// One that has waited for `max_wait_ms` gets a request through this often.
+/// A flow that has waited for `max_wait_ms` gets a request through this often.
 const RESCUE_WAIT: Nanos = Nanos::from_millis(100);
 
 /// A flow branches when it changes CPU this often, and so many times in one period.
@@ -128,7 +121,7 @@ pub(super) fn apply<H: Host<MqFlashFq>>(
 ) -> u32 {
     let (flows, promise) = (host.flows(), &host.policy().promise);
     let is_quiet = !tenant.is_busy()
-        && tenant.making_way.is_none()
+        && !tenant.is_making_way
         && !tenant.syncing.may_be_in_sync()
         && now.since(tenant.lane.last_progress) >= IDLE;
     if !flows.has_branches(flow) {
@@ -202,20 +195,6 @@ fn is_overdue<H: Host<MqFlashFq>>(
     now: Nanos,
 ) -> bool {
     let silence = now.since(lane.last_progress);
-    let own = Nanos(tenant.price.time(lane.last_cost.0.into()));
-    let heavy_wait = HEAVY_WAIT.max(times(own, 5));
-    let patience = match (tenant.is_heavy(), tenant.making_way) {
-        (true, Some(slowness)) => (times(HEAVY_WAIT, slowness).max(times(own, 12)))
-            .min(HEAVY_WAIT_ON_A_SLOW_DISK)
-            .max(heavy_wait),
-        (true, None) => heavy_wait,
-        (false, _) => Nanos(u64::MAX),
-    };
-    // A single large write would spoil a survey, and those are short.
-    let longest = match tenant.making_way.is_some() {
-        true => Nanos(u64::MAX),
-        false => LIGHT_WAIT.max(times(LIGHT_WAIT_PER_FLOW, host.flows().active().into())),
-    };
     let max_wait = Nanos::from_millis(settings(host).max_wait_ms.get());
-    waited.min(silence) >= patience.min(longest) || (waited >= max_wait && silence >= RESCUE_WAIT)
+    waited.min(silence) >= tenant.longest_wait || (waited >= max_wait && silence >= RESCUE_WAIT)
 }

@@ -96,6 +96,10 @@ impl Load {
         self.demand.requests
     }
 
+    pub(super) fn total_bytes(&self) -> u64 {
+        self.demand.bytes
+    }
+
     fn percent_of_requests(&self, count: u64) -> u64 {
         scale(count, 100, self.demand.requests)
     }

@@ -14,7 +14,7 @@
 //! | when | who sends | module |
 //! |---|---|---|
 //! | a busy flow's price is not known | that flow alone, until its rate is steady | `appraisal`, `surveyor`, `survey` |
-//! | a flow is short of its share | each flow its share of a round, as a burst | `account`, `catch_up` |
+//! | a flow is short of its share | each flow its share of a round, as a burst | `account`, `catch_up`, `pauses` |
 //! | otherwise | all, each within a window that keeps them level | `windows`, `depth` |
 //!
 //! The last is where tenants gain from overlapping. If they only hurt each other, the second takes
@@ -29,6 +29,7 @@ mod journal;
 mod lanes;
 mod load;
 mod patience;
+mod pauses;
 mod plan;
 mod planner;
 mod prices;
@@ -37,6 +38,7 @@ mod stretches;
 mod survey;
 mod surveyor;
 mod tenant;
+mod waits;
 mod windows;
 
 use sched_core::{Disk, Dispatch, FlowId, FlowSet, Host, Nanos, Relaxed};

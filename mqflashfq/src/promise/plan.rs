@@ -5,12 +5,12 @@
 
 use sched_core::{FlowId, Nanos, MAX_FLOWS};
 
-use super::appraisal::Source;
 use super::arithmetic::add;
 use super::catch_up::{CatchUp, Standings};
 use super::depth::Depth;
 use super::patience::Patience;
-use super::prices::{Price, PriceList};
+use super::pauses::{Pauses, Waiters};
+use super::prices::{Price, PriceList, Source};
 use super::settling::Leftovers;
 use super::survey::{Outcome, Survey};
 use super::surveyor::{Need, Surveyor};
@@ -51,6 +51,7 @@ struct Census {
     has_subject: bool,
     leftovers: Leftovers,
     standings: Standings,
+    waiters: Waiters,
     traffic: Traffic,
     /// Some task is in `fsync`, with nothing in the disk for it.
     any_stalled: bool,
@@ -69,6 +70,7 @@ pub(super) struct Plan {
     mode: Mode,
     census: Census,
     patience: Patience,
+    pauses: Pauses,
     /// Flows that have no price are charged this.
     reference: Price,
     prices: PriceList,
@@ -85,18 +87,21 @@ impl Plan {
     /// Books what `tenant` did in the `span` since its last reading.
     pub(super) fn book(&mut self, flow: FlowId, tenant: &mut Tenant, span: Nanos, period: Period) {
         let (now, busy) = (tenant.visited, tenant.lane.meter.busy);
-        if let Mode::Survey(survey, Some(Outcome::Priced(price))) = &self.mode {
-            if flow != survey.flow {
-                tenant.borrow(&survey.load(), *price);
+        if let Mode::Survey(survey, Some(Outcome::Priced(known))) = &self.mode {
+            if flow != survey.flow && known.source == Source::Survey {
+                tenant.borrow(known);
             }
         }
-        let price = tenant.charge(self.reference);
+        let price = tenant.charge(self.reference, self.pauses.disk_collects());
         tenant.reprice(self.catch_up.with_surcharge(tenant, price));
         if tenant.lane.meter.sent_a_write {
             self.patience.last_write = Some(now);
             // The next survey would have that trickle too, however long it waited.
-            if !matches!(&self.mode, Mode::Survey(survey, _) if survey.has_stopped(flow)) {
-                self.surveyor.note_writes(now);
+            match &mut self.mode {
+                Mode::Survey(survey, _) if survey.has_stopped(flow) => {
+                    survey.intrusion = survey.intrusion.max(Nanos(tenant.request_time()));
+                }
+                _ => self.surveyor.note_writes(now),
             }
         }
         tenant.is_stuck = tenant.pause() >= self.patience.at(now);
@@ -126,12 +131,13 @@ impl Plan {
             }
         }
         let all_are_short = self.catch_up.all_are_short();
-        if let Some(need) = self.surveyor.need(flow, tenant, all_are_short, now) {
+        if let Some(need) = (self.surveyor).need(flow, tenant, &self.pauses, all_are_short, now) {
             if census.neediest.is_none_or(|other| need.rank >= other.rank) {
                 census.neediest = Some(need);
             }
         }
         census.standings.include(tenant, period.length);
+        census.waiters.include(tenant);
         if !tenant.is_stuck {
             (census.traffic).include(flow, tenant, self.depth.cost, period.span);
         }
@@ -167,7 +173,8 @@ impl Plan {
             return;
         }
         let had_windows = matches!(self.mode, Mode::Windows(_));
-        self.catch_up.step(&census.standings, span);
+        self.pauses.step(&census.waiters, span);
+        (self.catch_up).step(&census.standings, self.pauses.longest_round(), span);
         if had_windows {
             // Flows with small shares send as their grants come, so some must be able to wait.
             let most_requests = driver_depth.saturating_add(census.flows.div_ceil(4));
@@ -206,7 +213,8 @@ impl Plan {
             }
             let need = census.neediest.filter(|_| census.flows > 1);
             if let Some(need) = need {
-                self.mode = Mode::Survey(self.surveyor.begin(need, now), None);
+                self.mode =
+                    Mode::Survey(self.surveyor.begin(need, tenants, &self.pauses, now), None);
             }
             return need.is_some();
         };
@@ -220,23 +228,31 @@ impl Plan {
             None => return true,
             Some(Outcome::Abandoned) => tenant.suspect = None,
             Some(Outcome::Postponed) => tenant.suspect = Some(survey.load()),
-            Some(Outcome::Glimpsed(price)) => tenant.learn(price, survey.load(), Source::Glimpse),
-            Some(Outcome::Priced(price)) => {
-                tenant.learn(price, survey.load(), Source::Survey);
-                self.prices.record(survey.load(), price);
+            Some(Outcome::Priced(known)) => tenant.learn(known),
+        }
+        let found = match *outcome {
+            Some(Outcome::Priced(known)) if known.source == Source::Survey => Some(known),
+            _ => None,
+        };
+        if let Some(known) = found {
+            self.prices.record(known);
+            if known.load.writes_often() {
+                self.pauses.note_wave(survey.wave());
             }
         }
-        let is_priced = matches!(outcome, Some(Outcome::Priced(..)));
-        self.surveyor.ended(survey, is_priced, now);
+        self.surveyor.ended(survey, found, now);
         self.surveys = self.surveys.wrapping_add(1);
         true
     }
 
     /// What `tenant` may do in the next period.
-    pub(super) fn grant(&self, flow: FlowId, tenant: &mut Tenant) -> Grant {
-        tenant.making_way = match &self.mode {
-            Mode::Survey(survey, _) => Some(survey.settling.slowness),
-            _ => None,
+    pub(super) fn grant(&self, flow: FlowId, tenant: &mut Tenant, active_flows: u32) -> Grant {
+        tenant.is_making_way = matches!(self.mode, Mode::Survey(..));
+        tenant.longest_wait = match &self.mode {
+            Mode::Survey(survey, _) => {
+                tenant.longest_wait_for_a_survey(survey.settling.slowness, self.pauses.wave)
+            }
+            _ => tenant.longest_wait(active_flows, self.catch_up.round),
         };
         match &self.mode {
             Mode::Open => Grant::OPEN,

@@ -121,7 +121,7 @@ impl Planner {
                 // It joined after the reading.
                 return BRANCH;
             }
-            let grant = self.plan.grant(flow, tenant);
+            let grant = self.plan.grant(flow, tenant, flows.active());
             if self.plan.has_lapsed(tenant) {
                 flows.forfeit(flow);
             }
@@ -135,6 +135,9 @@ impl Planner {
         let branches = lanes::read(host, flow, tenant, metered, now);
         let is_blocked = || host.is_writer_blocked(flow);
         (tenant.syncing).observe(&mut tenant.lane, &self.journal, metered, is_blocked);
+        if tenant.is_busy() && tenant.lane.queued == 0 && tenant.lane.meter.demand.requests == 0 {
+            flows.note_waiting(flow, now);
+        }
         tenant.has_more_outside = host.has_more_outside(flow);
         tenant.due = flows.due(flow).of_wide(WHOLE);
         tenant.share = flows.share(flow).of_wide(WHOLE);

@@ -14,6 +14,8 @@ const SAME_PRICE: u64 = 10;
 /// would only have to drain before another flow could start.
 pub(super) const FULL_COST: u64 = 4 << 20;
 const FULL_TIME: (Nanos, Nanos) = (Nanos::from_millis(4), Nanos::from_millis(24));
+/// A write waits for the slowest of its dies, so it takes this much to keep the rest busy while one collects.
+const FULL_WHILE_COLLECTING: u64 = 16 << 20;
 const REMEMBERED: usize = 16;
 
 /// The time for a unit of cost.
@@ -66,19 +68,56 @@ impl Default for Price {
     }
 }
 
+/// The window that a flow needs whatever its price.
+pub(super) fn least_window(allows_for_collection: bool) -> u64 {
+    match allows_for_collection {
+        true => FULL_WHILE_COLLECTING,
+        false => 0,
+    }
+}
+
+/// Where a price is from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Source {
+    Survey,
+    /// A survey that may have seen only the speed of a cache.
+    Glimpse,
+    /// The survey of a like flow.
+    Loan,
+}
+
+/// What a survey found.
+#[derive(Clone, Copy)]
+pub(super) struct Known {
+    pub(super) price: Price,
+    pub(super) load: Load,
+    pub(super) source: Source,
+    pub(super) took: Nanos,
+    /// It was made for a writer on a disk that collects, and so was longer and deeper.
+    pub(super) allows_for_collection: bool,
+}
+
+impl Known {
+    /// This as a loan, if it will do for `load`.
+    pub(super) fn lend_to(&self, load: &Load) -> Option<Self> {
+        (load.may_borrow_from(&self.load, self.price)).then_some(Self {
+            source: Source::Loan,
+            ..*self
+        })
+    }
+}
+
 /// The latest surveys. A flow borrows from these until its own survey is worth the others' time,
 /// so a thousand like flows need only one.
 #[derive(Default)]
 pub(super) struct PriceList {
-    newest_first: [Option<(Load, Price)>; REMEMBERED],
+    newest_first: [Option<Known>; REMEMBERED],
 }
 
 impl PriceList {
-    pub(super) fn find(&self, load: Load) -> Option<(Load, Price)> {
+    pub(super) fn find(&self, load: &Load) -> Option<Known> {
         let mut known = self.newest_first.iter().flatten();
-        known
-            .find(|entry| load.may_borrow_from(&entry.0, entry.1))
-            .copied()
+        known.find_map(|known| known.lend_to(load))
     }
 
     /// What `load` would take for one `part` of its requests, the reads or the writes, at the best speed
@@ -87,16 +126,17 @@ impl PriceList {
         let enough = percent(part(load), 75).max(1);
         let known = self.newest_first.iter().flatten();
         known
+            .map(|known| (&known.load, known.price))
             .filter(|(other, _)| part(other) >= enough && (load.syncs() || !other.syncs()))
             .map(|(other, price)| Price(scale(price.0, part(load), part(other)).max(1)))
             .min()
     }
 
-    pub(super) fn record(&mut self, load: Load, price: Price) {
-        let mut moving = Some((load, price));
+    pub(super) fn record(&mut self, new: Known) {
+        let mut moving = Some(new);
         for entry in &mut self.newest_first {
-            moving = core::mem::replace(entry, moving)
-                .filter(|old| !load.may_borrow_from(&old.0, old.1));
+            moving =
+                core::mem::replace(entry, moving).filter(|old| old.lend_to(&new.load).is_none());
             if moving.is_none() {
                 break;
             }

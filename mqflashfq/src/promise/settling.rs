@@ -10,13 +10,18 @@ use sched_core::Nanos;
 use super::arithmetic::{scale, times};
 use super::load::Load;
 use super::stretches::{self, Stretches};
-use super::tenant::{Tenant, WHOLE};
+use super::tenant::Tenant;
 
 const BRIEF: Nanos = Nanos::from_millis(2);
 /// The time to fill a cache, or to empty it,
 const CACHE: Nanos = Nanos::from_millis(80);
 /// on a disk that reads in this time, plus a nanosecond for two bytes.
 const USUAL_READ: Nanos = Nanos::from_micros(100);
+/// A larger cache takes longer. Writes that go in faster than so many bytes in a nanosecond may still be
+/// filling one,
+const FILLING_SPEED: u64 = 2;
+/// until this much has gone.
+const LARGEST_CACHE: u64 = 1 << 30;
 /// No disk is taken to be slower than that by more than this factor.
 const MOST_SLOWNESS: u64 = 10;
 /// With few writes of its own, a flow is slow to fill a cache, or to push out what others left there.
@@ -25,8 +30,8 @@ const FEW_WRITES: Nanos = Nanos::from_millis(240);
 const MIXED: Nanos = Nanos::from_millis(600);
 /// So many quick reads in a row show that the disk has recovered.
 const PROBES: u64 = 12;
-/// A disk whose reads are still slow after this is taken to be so always, as a throttled one is.
-const LONGEST_RECOVERY: Nanos = Nanos::from_millis(1_500);
+/// A disk whose reads are still slow this long after a write is taken to be so always, as a throttled one is.
+pub(super) const LONGEST_RECOVERY: Nanos = Nanos::from_millis(1_500);
 
 /// What the disk's cache may hold as a survey begins.
 #[derive(Clone, Copy, Default)]
@@ -35,6 +40,8 @@ pub(super) struct Cache {
     pub(super) is_full: bool,
     /// When a write was last seen that no reader's survey has outlasted.
     pub(super) last_write: Option<Nanos>,
+    /// The most that a writer's survey has left in it, as the time for the flash to take that.
+    pub(super) backlog: Nanos,
 }
 
 /// What the others still have in the disk from before a survey.
@@ -57,17 +64,20 @@ pub(super) struct Settling {
     pub(super) is_probing: bool,
     /// How many times slower than usual the disk has read for it.
     pub(super) slowness: u64,
+    backlog: Nanos,
+    /// The flow's writes may still be filling a large cache.
+    may_be_filling: bool,
 }
 
 impl Settling {
-    pub(super) fn new(load: &Load, due: u64, cache: Cache, now: Nanos) -> Self {
+    pub(super) fn new(load: &Load, tenant: &Tenant, cache: Cache, now: Nanos) -> Self {
         // A cache empties while the others drain, and then only the flow's own writes can fill it.
         let (at_once, once_open) = match (load.fills_a_cache(), cache.is_full) {
             _ if !load.has_writes() => (BRIEF, BRIEF),
-            _ if load.mixes() => (BRIEF, FEW_WRITES.plus(Nanos(scale(MIXED.0, due, WHOLE)))),
+            _ if load.mixes() => (BRIEF, FEW_WRITES.plus(Nanos(tenant.due_of(MIXED.0)))),
             (true, true) => (BRIEF, stretches::SHORTEST),
             (true, false) => (BRIEF, CACHE),
-            (false, true) => (FEW_WRITES, BRIEF),
+            (false, true) => (FEW_WRITES.max(cache.backlog), BRIEF),
             (false, false) => (CACHE, BRIEF),
         };
         let after_write = cache.last_write.filter(|_| !load.has_writes());
@@ -77,6 +87,8 @@ impl Settling {
             after_write,
             is_probing: after_write.is_some(),
             slowness: 1,
+            backlog: cache.backlog,
+            may_be_filling: load.fills_a_cache(),
         }
     }
 
@@ -88,22 +100,24 @@ impl Settling {
         }
     }
 
-    /// Takes a period of a flow that has been in for `open_for`. Returns whether it was probing.
-    pub(super) fn probe(
-        &mut self,
-        stretches: &mut Stretches,
-        tenant: &Tenant,
-        open_for: Nanos,
-        now: Nanos,
-    ) -> bool {
+    /// Whether it is too soon to measure a flow that has moved `bytes` since it was let in.
+    pub(super) fn goes_on(&mut self, bytes: u64, open_for: Nanos, now: Nanos) -> bool {
+        if now >= self.until {
+            self.may_be_filling &= bytes < LARGEST_CACHE && bytes / FILLING_SPEED > open_for.0;
+        }
+        now < self.until || self.may_be_filling
+    }
+
+    /// Takes a period of a flow that has been let in. Returns whether it was probing.
+    pub(super) fn probe(&mut self, stretches: &mut Stretches, tenant: &Tenant, now: Nanos) -> bool {
         let Some(last_write) = self.after_write else {
             return false;
         };
         let (was_probing, quickest) = (self.is_probing, tenant.lane.quickest);
         let usual = USUAL_READ.plus(Nanos(u64::from(tenant.lane.last_cost.0) / 2));
         self.slowness = scale(quickest.0, 1, usual.0).clamp(1, MOST_SLOWNESS);
-        let emptying = times(CACHE, self.slowness);
-        let has_recovered = if open_for >= LONGEST_RECOVERY {
+        let emptying = times(CACHE, self.slowness).max(self.backlog);
+        let has_recovered = if now.since(last_write) >= LONGEST_RECOVERY {
             self.after_write = None;
             true
         } else if stretches.longest_pause > times(quickest, 4).max(BRIEF) {

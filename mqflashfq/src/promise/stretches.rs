@@ -13,7 +13,7 @@ pub(super) const SHORTEST: Nanos = Nanos::from_millis(8);
 /// A mix varies by chance. Its stretches last for its due of this, so all mixes together add little.
 const MIXED: Nanos = Nanos::from_millis(200);
 /// A disk that collects garbage takes writes in waves, and a stretch must hold several.
-const PAUSES: u64 = 6;
+pub(super) const PAUSES: u64 = 6;
 pub(super) const LEAST_COMPLETIONS: u64 = 4;
 /// Reads meet on dies by chance. A stretch holds this many windows of them, or the second in all.
 const ENOUGH_READS: (u64, u64) = (4, 256);
@@ -25,7 +25,7 @@ const MOST: u32 = 6;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Mark {
     pub(super) busy: Nanos,
-    done: u64,
+    pub(super) done: u64,
     pub(super) completions: u64,
 }
 
@@ -84,22 +84,28 @@ impl Stretches {
     }
 
     /// The part of the longest pause that slow requests do not explain.
-    fn wave(&self) -> Nanos {
+    pub(super) fn wave(&self) -> Nanos {
         let busy = self.latest.busy.since(self.start.busy);
         (self.longest_pause).since(Nanos(scale(busy.0, 2, self.completions())))
     }
 
-    /// Whether this stretch is long enough, once the survey has been `measuring` for so long.
+    /// Whether this stretch is long enough. One with writes lasts for the `shortest` at least.
     pub(super) fn is_full(
         &self,
         tenant: &Tenant,
         load: &Load,
-        measuring: Nanos,
+        shortest: Nanos,
         now: Nanos,
     ) -> bool {
         let in_flight = u64::from(tenant.lane.in_flight);
+        let measuring = now.since(self.first_began);
         let (length, reads) = match load.has_writes() {
-            true => (times(SHORTEST, 2).max(times(self.wave(), PAUSES)), 0),
+            true => (
+                times(SHORTEST, 2)
+                    .max(times(self.wave(), PAUSES))
+                    .max(shortest),
+                0,
+            ),
             false => (
                 SHORTEST,
                 in_flight.saturating_mul(ENOUGH_READS.0).min(ENOUGH_READS.1),

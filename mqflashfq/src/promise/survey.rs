@@ -10,7 +10,7 @@ use sched_core::{FlowId, Nanos};
 use super::arithmetic::times;
 use super::depth::INITIAL;
 use super::load::Load;
-use super::prices::Price;
+use super::prices::{least_window, Known, Price, Source};
 use super::settling::{Leftovers, Settling};
 use super::stretches::{self, Mark, Stretches, LEAST_COMPLETIONS};
 use super::tenant::Tenant;
@@ -33,6 +33,10 @@ pub(super) struct Survey {
     pub(super) began: Nanos,
     /// When the others had drained, and the flow was let in.
     opened: Option<Nanos>,
+    /// For a writer, on a disk that is known to collect.
+    shortest_stretch: Option<Nanos>,
+    /// The time that the largest of those requests takes, which others still sent.
+    pub(super) intrusion: Nanos,
     last_step: Nanos,
     last_busy: Nanos,
     window: u64,
@@ -44,9 +48,7 @@ pub(super) struct Survey {
 /// How a survey ended.
 #[derive(Clone, Copy)]
 pub(super) enum Outcome {
-    Priced(Price),
-    /// The writes paused, or ran out, so this may be only the speed of a cache.
-    Glimpsed(Price),
+    Priced(Known),
     /// The flow must wait for another turn.
     Postponed,
     /// The flow went quiet, or its requests never came back.
@@ -54,13 +56,21 @@ pub(super) enum Outcome {
 }
 
 impl Survey {
-    pub(super) fn new(flow: FlowId, load: Load, settling: Settling, now: Nanos) -> Self {
+    pub(super) fn new(
+        flow: FlowId,
+        load: Load,
+        shortest_stretch: Option<Nanos>,
+        settling: Settling,
+        now: Nanos,
+    ) -> Self {
         Self {
             flow,
             load,
             load_alone: Load::default(),
             began: now,
             opened: None,
+            shortest_stretch,
+            intrusion: Nanos(0),
             last_step: now,
             last_busy: now,
             window: INITIAL,
@@ -73,17 +83,32 @@ impl Survey {
     /// All that is known of the flow's load.
     pub(super) fn load(&self) -> Load {
         let mut load = self.load.with_depth_of(&self.load_alone);
-        if self.was_continuous() {
+        if self.stretches.has_several() && self.was_continuous() {
             // It may only have been starting up when it was judged.
             load.deepen_to(&self.load_alone);
         }
         load.with_requests_of(&self.load_alone)
     }
 
+    fn allows_for_collection(&self) -> bool {
+        self.shortest_stretch.is_some()
+    }
+
     fn was_continuous(&self) -> bool {
         let busy = self.stretches.total.busy;
         let open_for = self.last_step.since(self.opened.unwrap_or(self.began));
-        self.stretches.has_several() && times(open_for.since(busy), 8) <= busy
+        times(open_for.since(busy), 8) <= busy
+    }
+
+    /// The longest pause that neither the flow's requests nor the others' explain.
+    pub(super) fn wave(&self) -> Nanos {
+        self.stretches.wave().since(self.intrusion)
+    }
+
+    /// The time that the flash still needs for what the flow wrote, if that is its `price`.
+    pub(super) fn backlog(&self, price: Price) -> Nanos {
+        let total = self.stretches.total;
+        Nanos(price.time(total.done)).since(total.busy)
     }
 
     /// Whether `flow` sends only what it must not be denied.
@@ -107,7 +132,7 @@ impl Survey {
                 window: if self.settling.is_probing {
                     1
                 } else {
-                    self.window
+                    self.window.max(least_window(self.allows_for_collection()))
                 },
                 ..Grant::OPEN
             },
@@ -153,7 +178,7 @@ impl Survey {
             return Some(Outcome::Postponed);
         }
         self.stretches.record(tenant, &self.load_alone);
-        if (self.settling).probe(&mut self.stretches, tenant, open_for, now) {
+        if (self.settling).probe(&mut self.stretches, tenant, now) {
             self.window_set = self.stretches.latest;
             return None;
         }
@@ -179,7 +204,7 @@ impl Survey {
         let (longest, stretches) = (self.longest_measuring(tenant), &mut self.stretches);
         let is_late = open_for >= LONGEST;
         // The first few pay for what others left in the cache.
-        if now < self.settling.until
+        if (self.settling).goes_on(self.load_alone.total_bytes(), open_for, now)
             || (stretches.start.completions < LEAST_COMPLETIONS && !is_late)
         {
             stretches.start_again(now);
@@ -191,7 +216,8 @@ impl Survey {
         let measuring = now.since(stretches.first_began);
         let is_last =
             is_late || (measuring >= longest && stretches.completions() >= LEAST_COMPLETIONS);
-        if !is_last && !stretches.is_full(tenant, &self.load, measuring, now) {
+        let shortest = self.shortest_stretch.unwrap_or_default();
+        if !is_last && !stretches.is_full(tenant, &self.load, shortest, now) {
             return None;
         }
         let price = stretches.end(&self.load, is_last, now)?;
@@ -200,18 +226,26 @@ impl Survey {
 
     fn longest_measuring(&self, tenant: &Tenant) -> Nanos {
         let with_due_of = |more: Nanos| MEASURING.plus(Nanos(tenant.due_of(more.0)));
-        match (self.load.fills_a_cache(), self.load.mixes()) {
+        let longest = match (self.load.fills_a_cache(), self.load.mixes()) {
             // It may set off the collection itself.
             (true, _) => LONGEST,
             (_, true) => with_due_of(MEASURING_A_MIX),
             _ => with_due_of(LONGEST),
-        }
+        };
+        longest.max(times(self.shortest_stretch.unwrap_or_default(), 2))
     }
 
     fn outcome(&self, price: Price) -> Outcome {
-        match self.was_continuous() || !self.load().may_linger() {
-            true => Outcome::Priced(price),
-            false => Outcome::Glimpsed(price),
-        }
+        let load = self.load();
+        Outcome::Priced(Known {
+            price,
+            load,
+            source: match self.was_continuous() || !load.may_linger() {
+                true => Source::Survey,
+                false => Source::Glimpse,
+            },
+            allows_for_collection: self.allows_for_collection(),
+            took: self.last_step.since(self.began),
+        })
     }
 }

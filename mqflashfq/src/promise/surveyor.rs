@@ -2,19 +2,21 @@
 
 //! Whose survey is next, and whether there is time for it.
 
-use sched_core::{FlowId, Nanos};
+use sched_core::{FlowId, Nanos, MAX_FLOWS};
 
 use super::arithmetic::{percent, scale, times};
 use super::load::Load;
-use super::settling::{Cache, Settling};
+use super::pauses::Pauses;
+use super::prices::Known;
+use super::settling::{Cache, Settling, LONGEST_RECOVERY};
 use super::survey::Survey;
 use super::tenant::{Tenant, WHOLE};
 
 /// Surveys may take this long at once, and this percentage of the time in the long run. A flow
-/// with a large due and no price at all is surveyed anyway.
+/// with a large due and no price at all, or a hasty one, is surveyed anyway.
 const RESERVE: Nanos = Nanos::from_millis(2_000);
 const TIME_PERCENT: u64 = 4;
-/// A price is checked when a survey would cost its flow, and the others, 1% of their due since.
+/// A price is checked when another such survey would cost its flow, and the others, 1% of their due since.
 const CHECK_AFTER_SURVEYS: u64 = 100;
 const CHECK_AFTER: (Nanos, Nanos) = (Nanos::from_millis(15_000), Nanos::from_millis(600_000));
 
@@ -49,7 +51,6 @@ impl Need {
 pub(super) struct Surveyor {
     /// Of the [`RESERVE`].
     spent: Nanos,
-    last_length: Nanos,
     cache: Cache,
 }
 
@@ -58,13 +59,20 @@ impl Surveyor {
         self.cache.last_write = Some(now);
     }
 
-    pub(super) fn ended(&mut self, survey: &Survey, is_priced: bool, now: Nanos) {
-        let load = survey.load();
-        self.last_length = now.since(survey.began);
-        self.spent = self.spent.plus(self.last_length);
-        self.cache.is_full = is_priced && load.fills_a_cache();
-        if is_priced && !load.has_writes() {
-            (self.cache.last_write).take_if(|last| *last <= survey.settling.until);
+    pub(super) fn ended(&mut self, survey: &Survey, found: Option<Known>, now: Nanos) {
+        self.spent = self.spent.plus(now.since(survey.began));
+        self.cache.is_full = found.is_some_and(|known| known.load.fills_a_cache());
+        match found {
+            Some(known) if self.cache.is_full => {
+                // It may have found the cache full already.
+                let before = Nanos(percent(self.cache.backlog.0, 75));
+                let backlog = survey.backlog(known.price).min(LONGEST_RECOVERY);
+                self.cache.backlog = backlog.max(before);
+            }
+            Some(known) if !known.load.has_writes() => {
+                (self.cache.last_write).take_if(|last| *last <= survey.settling.until);
+            }
+            _ => {}
         }
     }
 
@@ -79,17 +87,23 @@ impl Surveyor {
         &self,
         flow: FlowId,
         tenant: &Tenant,
+        pauses: &Pauses,
         all_are_short: bool,
         now: Nanos,
     ) -> Option<Need> {
         let load = (tenant.suspect).filter(|_| tenant.is_busy() && !tenant.is_stuck)?;
         let is_unknown = tenant.needs_a_price();
-        let is_urgent = tenant.known.is_none() && tenant.due > WHOLE / 16;
+        // Collection may have been missed, or have met too short a queue.
+        let is_hasty = pauses.disk_collects()
+            && (tenant.known)
+                .is_some_and(|known| known.load.writes_often() && !known.allows_for_collection);
+        let is_urgent = (tenant.known.is_none() || is_hasty) && tenant.has_large_due();
         let is_needed = is_urgent
             || (self.spent < RESERVE
                 && (is_unknown
+                    || is_hasty
                     || tenant.is_overpriced
-                    || self.is_stale(tenant, all_are_short, now)));
+                    || is_stale(tenant, all_are_short, now)));
         let rank = Rank {
             is_heavy_and_new: tenant.is_heavy() && tenant.known.is_none(),
             needs_a_price: is_unknown,
@@ -101,25 +115,30 @@ impl Surveyor {
         is_needed.then_some(Need { rank, flow, load })
     }
 
-    pub(super) fn begin(&self, need: Need, now: Nanos) -> Survey {
-        let settling = Settling::new(&need.load, need.rank.due, self.cache, now);
-        Survey::new(need.flow, need.load, settling, now)
+    pub(super) fn begin(
+        &self,
+        need: Need,
+        tenants: &[Tenant; MAX_FLOWS],
+        pauses: &Pauses,
+        now: Nanos,
+    ) -> Survey {
+        let tenant = need.flow.of(tenants);
+        let settling = Settling::new(&need.load, tenant, self.cache, now);
+        let shortest_stretch = (pauses.shortest_stretch(tenant)).filter(|_| need.load.has_writes());
+        Survey::new(need.flow, need.load, shortest_stretch, settling, now)
     }
+}
 
-    fn is_stale(&self, tenant: &Tenant, all_are_short: bool, now: Nanos) -> bool {
-        let age = now.since(tenant.unchecked_since);
-        if age < CHECK_AFTER.0 {
-            return false;
-        }
-        // A writer's price is too low once it has outrun a cache that is larger than a survey fills.
-        if all_are_short && tenant.known.is_some_and(|known| known.load.has_writes()) {
-            return true;
-        }
-        let worth_it = scale(
-            times(self.last_length, CHECK_AFTER_SURVEYS).0,
-            WHOLE,
-            tenant.due,
-        );
-        age >= Nanos(worth_it).min(CHECK_AFTER.1)
-    }
+fn is_stale(tenant: &Tenant, all_are_short: bool, now: Nanos) -> bool {
+    let age = now.since(tenant.unchecked_since);
+    let Some(known) = tenant.known.as_ref().filter(|_| age >= CHECK_AFTER.0) else {
+        return false;
+    };
+    // A writer's price is too low once it has outrun a cache that is larger than a survey fills.
+    let stake = match all_are_short && known.load.has_writes() {
+        true => WHOLE,
+        false => tenant.due,
+    };
+    let worth_it = scale(times(known.took, CHECK_AFTER_SURVEYS).0, WHOLE, stake);
+    age >= Nanos(worth_it).min(CHECK_AFTER.1)
 }

@@ -5,12 +5,12 @@
 use sched_core::Nanos;
 
 use super::account::Account;
-use super::appraisal::{Appraisal, Known};
+use super::appraisal::Appraisal;
 use super::arithmetic::scale;
 use super::journal::Syncing;
 use super::lanes::Spread;
 use super::load::Load;
-use super::prices::Price;
+use super::prices::{least_window, Known, Price};
 use super::windows::Window;
 use crate::lane::Lane;
 
@@ -43,8 +43,9 @@ pub struct Tenant {
     pub(super) suspect: Option<Load>,
     /// Its requests do not complete, and waiting for them would stop the disk.
     pub(super) is_stuck: bool,
-    /// It is held for a survey, on a disk that is this many times slower than usual.
-    pub(super) making_way: Option<u64>,
+    /// It is held for a survey.
+    pub(super) is_making_way: bool,
+    pub(super) longest_wait: Nanos,
     pub(super) syncing: Syncing,
     pub(super) account: Account,
     pub(super) window: Window,
@@ -73,6 +74,11 @@ impl Tenant {
         self.due > WHOLE / 2
     }
 
+    /// It is one of the few whose price is worth the others' time at any cost.
+    pub(super) fn has_large_due(&self) -> bool {
+        self.due > WHOLE / 16
+    }
+
     /// Whether it has a request anywhere, or waits for the journal's.
     pub(super) fn is_busy(&self) -> bool {
         self.lane.is_busy() || self.syncing.is_waiting()
@@ -85,7 +91,8 @@ impl Tenant {
     /// The window in which it runs as it would alone.
     pub(super) fn full_window(&self) -> u64 {
         match &self.known {
-            Some(known) => known.load.window(self.price, self.lane.last_cost),
+            Some(known) => (known.load.window(self.price, self.lane.last_cost))
+                .max(least_window(known.allows_for_collection)),
             None => self.price.full_window(self.lane.last_cost),
         }
     }

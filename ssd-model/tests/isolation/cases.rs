@@ -59,6 +59,12 @@ pub(crate) const BUSY: [(&str, [Tenant; 2]); 7] = [
     ("commit", [tenant(1000, LOG), tenant(100, writes(1024, 16))]),
 ];
 
+/// `writer` and `commit`.
+pub(crate) fn busy_beside_a_writer() -> impl Iterator<Item = (&'static str, [Tenant; 2])> {
+    BUSY.into_iter()
+        .filter(|case| case.1[1].load.write_percent > 0)
+}
+
 const fn paced(pace_us: u64, load: Load) -> Load {
     Load { pace_us, ..load }
 }
@@ -148,6 +154,7 @@ impl Drive {
                 ],
                 [9.0, 12.0, 9.0, 12.0],
             ),
+            "small" => (name, &[], [9.0, 12.0, 9.0, 12.0]),
             "uncached" => ("cached", &["write_cache.size_mib=0"], [3.0, 3.0, 0.3, 0.7]),
             "any-page" => (
                 "flin-paper",

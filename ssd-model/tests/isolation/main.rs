@@ -3,6 +3,7 @@
 //! mqFlashFQ's promise, on the simulated drives. `cargo bench --bench isolation` runs more.
 
 mod cases;
+mod collection;
 mod prices;
 mod world;
 
@@ -143,18 +144,6 @@ fn a_tenant_that_mixes_reads_and_writes_keeps_its_due() {
     let tenants = [mixed, writes(4, 8), reads(256, 128)].map(|load| tenant(100, load));
     let outcome = drive.share(&tenants);
     assert!(outcome.worst() >= 0.85, "{:?}", outcome.kept);
-}
-
-#[test]
-fn tenants_keep_most_of_their_due_while_the_drive_collects() {
-    let mut drive = Drive::new("collecting");
-    for (name, tenants) in BUSY
-        .iter()
-        .filter(|case| ["writer", "commit"].contains(&case.0))
-    {
-        let outcome = drive.share(tenants);
-        assert!(outcome.worst() >= 0.6, "{name}: {outcome}");
-    }
 }
 
 #[test]

@@ -4,7 +4,7 @@
 
 use sched_core::{FlowId, Host};
 
-use crate::cases::{random_set, tenant, Drive, Outcome, Tenant, BUSY, LOG};
+use crate::cases::{busy_beside_a_writer, random_set, tenant, Drive, Outcome, Tenant, BUSY, LOG};
 use crate::world::{reads, writes, World};
 
 #[test]
@@ -44,6 +44,19 @@ fn a_writer_is_not_priced_by_a_cache_that_a_flush_has_emptied() {
     for head_start in [0.01, 0.05, 0.7] {
         let outcome = join_a_writer(&mut drive, tenant(1000, LOG), head_start, 4.0);
         assert!(outcome.worst() >= 0.85, "{head_start}: {:?}", outcome.kept);
+    }
+}
+
+#[test]
+fn a_large_cache_is_filled_for_a_writer_and_emptied_for_a_reader() {
+    for (name, mib) in [("mqsim-default", 256), ("cached", 512)] {
+        let mut drive = Drive::new(name);
+        let size = format!("write_cache.size_mib={mib}");
+        drive.profile = drive.profile.with(&[&size]).unwrap();
+        for (case, tenants) in busy_beside_a_writer() {
+            let outcome = drive.share(&tenants);
+            assert!(outcome.worst() >= 0.85, "{name}, {case}: {outcome}");
+        }
     }
 }
 
