@@ -10,8 +10,9 @@ use super::prices::Price;
 use super::tenant::Tenant;
 
 pub(super) const SHORTEST: Nanos = Nanos::from_millis(8);
-/// A mix varies by chance. Its stretches last for its due of this, so all mixes together add little.
-const MIXED: Nanos = Nanos::from_millis(200);
+/// A mix varies by chance, and so does what a log writes for each flush. Their stretches last for their
+/// due of this, so all of them together add little.
+const VARIED: Nanos = Nanos::from_millis(200);
 /// A disk that collects garbage takes writes in waves, and a stretch must hold several.
 pub(super) const PAUSES: u64 = 6;
 pub(super) const LEAST_COMPLETIONS: u64 = 4;
@@ -111,12 +112,12 @@ impl Stretches {
                 in_flight.saturating_mul(ENOUGH_READS.0).min(ENOUGH_READS.1),
             ),
         };
-        let mixed = if load.mixes() {
-            tenant.due_of(MIXED.0)
+        let varied = if load.mixes() || load.syncs() {
+            tenant.due_of(VARIED.0)
         } else {
             0
         };
-        now.since(self.began) >= length.max(Nanos(mixed.max(measuring.0 / 3)))
+        now.since(self.began) >= length.max(Nanos(varied.max(measuring.0 / 3)))
             && self.completions() >= LEAST_COMPLETIONS.max(in_flight).max(reads)
     }
 
