@@ -1,18 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! How long the disk pauses, mostly to collect garbage.
+//! How long one flow's writes go on disturbing the others: the disk pauses to collect garbage, and its
+//! cache takes time to empty.
 //!
-//! That is how long one flow's writes go on disturbing the others. So rounds may grow to many pauses,
-//! and a writer's price is good only if it was measured over several.
+//! Rounds may grow to several such times. And a writer's price is good only if it was measured over
+//! several pauses.
 
 use sched_core::Nanos;
 
-use super::arithmetic::{scale, times};
+use super::arithmetic::{percent, scale, times};
+use super::settling::LONGEST_RECOVERY;
 use super::stretches::PAUSES;
 use super::tenant::Tenant;
 
 pub(super) const SHORTEST_ROUND: Nanos = Nanos::from_millis(20);
 const ROUND_IN_PAUSES: u64 = 24;
+const ROUND_IN_BACKLOGS: u64 = 2;
 const LONGEST_ROUND: Nanos = Nanos::from_millis(1_920);
 /// A shorter wave is the program of a page, and not the collection of a block.
 const SHORTEST_WAVE: Nanos = Nanos::from_millis(10);
@@ -25,6 +28,8 @@ pub(super) struct Pauses {
     alone_for: Nanos,
     /// The same as writers' surveys found it, or zero. Deep flows in company may never show it.
     pub(super) wave: Nanos,
+    /// The time that a full cache takes to empty, as writers' surveys found it.
+    pub(super) backlog: Nanos,
 }
 
 /// From one visit to each flow.
@@ -63,12 +68,20 @@ impl Pauses {
         };
     }
 
+    /// The same for what that survey left in the cache, which it may have found full already.
+    pub(super) fn note_backlog(&mut self, backlog: Nanos) {
+        let before = Nanos(percent(self.backlog.0, 75));
+        self.backlog = backlog.min(LONGEST_RECOVERY).max(before);
+    }
+
     pub(super) fn disk_collects(&self) -> bool {
         self.wave.0 > 0
     }
 
     pub(super) fn longest_round(&self) -> Nanos {
-        times(self.pause.max(self.wave), ROUND_IN_PAUSES).clamp(SHORTEST_ROUND, LONGEST_ROUND)
+        times(self.pause.max(self.wave), ROUND_IN_PAUSES)
+            .max(times(self.backlog, ROUND_IN_BACKLOGS))
+            .clamp(SHORTEST_ROUND, LONGEST_ROUND)
     }
 
     /// The least time over which to measure the writes of `tenant`. Its part of a round is time that it

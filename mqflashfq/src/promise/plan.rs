@@ -239,6 +239,9 @@ impl Plan {
             if known.load.writes_often() {
                 self.pauses.note_wave(survey.wave());
             }
+            if known.load.fills_a_cache() {
+                self.pauses.note_backlog(survey.backlog(known.price));
+            }
         }
         self.surveyor.ended(survey, found, now);
         self.surveys = self.surveys.wrapping_add(1);

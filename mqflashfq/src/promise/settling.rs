@@ -40,8 +40,6 @@ pub(super) struct Cache {
     pub(super) is_full: bool,
     /// When a write was last seen that no reader's survey has outlasted.
     pub(super) last_write: Option<Nanos>,
-    /// The most that a writer's survey has left in it, as the time for the flash to take that.
-    pub(super) backlog: Nanos,
 }
 
 /// What the others still have in the disk from before a survey.
@@ -70,14 +68,20 @@ pub(super) struct Settling {
 }
 
 impl Settling {
-    pub(super) fn new(load: &Load, tenant: &Tenant, cache: Cache, now: Nanos) -> Self {
+    pub(super) fn new(
+        load: &Load,
+        tenant: &Tenant,
+        cache: Cache,
+        backlog: Nanos,
+        now: Nanos,
+    ) -> Self {
         // A cache empties while the others drain, and then only the flow's own writes can fill it.
         let (at_once, once_open) = match (load.fills_a_cache(), cache.is_full) {
             _ if !load.has_writes() => (BRIEF, BRIEF),
             _ if load.mixes() => (BRIEF, FEW_WRITES.plus(Nanos(tenant.due_of(MIXED.0)))),
             (true, true) => (BRIEF, stretches::SHORTEST),
             (true, false) => (BRIEF, CACHE),
-            (false, true) => (FEW_WRITES.max(cache.backlog), BRIEF),
+            (false, true) => (FEW_WRITES.max(backlog), BRIEF),
             (false, false) => (CACHE, BRIEF),
         };
         let after_write = cache.last_write.filter(|_| !load.has_writes());
@@ -87,7 +91,7 @@ impl Settling {
             after_write,
             is_probing: after_write.is_some(),
             slowness: 1,
-            backlog: cache.backlog,
+            backlog,
             may_be_filling: load.fills_a_cache(),
         }
     }

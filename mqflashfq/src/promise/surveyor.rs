@@ -8,7 +8,7 @@ use super::arithmetic::{percent, scale, times};
 use super::load::Load;
 use super::pauses::Pauses;
 use super::prices::Known;
-use super::settling::{Cache, Settling, LONGEST_RECOVERY};
+use super::settling::{Cache, Settling};
 use super::survey::Survey;
 use super::tenant::{Tenant, WHOLE};
 
@@ -62,17 +62,8 @@ impl Surveyor {
     pub(super) fn ended(&mut self, survey: &Survey, found: Option<Known>, now: Nanos) {
         self.spent = self.spent.plus(now.since(survey.began));
         self.cache.is_full = found.is_some_and(|known| known.load.fills_a_cache());
-        match found {
-            Some(known) if self.cache.is_full => {
-                // It may have found the cache full already.
-                let before = Nanos(percent(self.cache.backlog.0, 75));
-                let backlog = survey.backlog(known.price).min(LONGEST_RECOVERY);
-                self.cache.backlog = backlog.max(before);
-            }
-            Some(known) if !known.load.has_writes() => {
-                (self.cache.last_write).take_if(|last| *last <= survey.settling.until);
-            }
-            _ => {}
+        if found.is_some_and(|known| !known.load.has_writes()) {
+            (self.cache.last_write).take_if(|last| *last <= survey.settling.until);
         }
     }
 
@@ -123,7 +114,7 @@ impl Surveyor {
         now: Nanos,
     ) -> Survey {
         let tenant = need.flow.of(tenants);
-        let settling = Settling::new(&need.load, tenant, self.cache, now);
+        let settling = Settling::new(&need.load, tenant, self.cache, pauses.backlog, now);
         let shortest_stretch = (pauses.shortest_stretch(tenant)).filter(|_| need.load.has_writes());
         Survey::new(need.flow, need.load, shortest_stretch, settling, now)
     }
