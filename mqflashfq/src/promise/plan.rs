@@ -10,7 +10,7 @@ use super::catch_up::{CatchUp, Standings};
 use super::depth::Depth;
 use super::patience::Patience;
 use super::pauses::{Pauses, Waiters};
-use super::prices::{Price, PriceList, Source};
+use super::prices::{Price, PriceList};
 use super::settling::Leftovers;
 use super::survey::{Outcome, Survey};
 use super::surveyor::{Need, Surveyor};
@@ -87,8 +87,8 @@ impl Plan {
     /// Books what `tenant` did in the `span` since its last reading.
     pub(super) fn book(&mut self, flow: FlowId, tenant: &mut Tenant, span: Nanos, period: Period) {
         let (now, busy) = (tenant.visited, tenant.lane.meter.busy);
-        if let Mode::Survey(survey, Some(Outcome::Priced(known))) = &self.mode {
-            if flow != survey.flow && known.source == Source::Survey {
+        if let Mode::Survey(survey, Some(outcome)) = &self.mode {
+            if let Some(known) = outcome.finding().filter(|_| flow != survey.flow) {
                 tenant.borrow(known);
             }
         }
@@ -230,10 +230,7 @@ impl Plan {
             Some(Outcome::Postponed) => tenant.suspect = Some(survey.load()),
             Some(Outcome::Priced(known)) => tenant.learn(known),
         }
-        let found = match *outcome {
-            Some(Outcome::Priced(known)) if known.source == Source::Survey => Some(known),
-            _ => None,
-        };
+        let found = outcome.as_ref().and_then(Outcome::finding).copied();
         if let Some(known) = found {
             self.prices.record(known);
             if known.load.writes_often() {

@@ -55,6 +55,16 @@ pub(super) enum Outcome {
     Abandoned,
 }
 
+impl Outcome {
+    /// The price, if it is good enough for other flows to go by.
+    pub(super) fn finding(&self) -> Option<&Known> {
+        match self {
+            Self::Priced(known) if known.source == Source::Survey => Some(known),
+            _ => None,
+        }
+    }
+}
+
 impl Survey {
     pub(super) fn new(
         flow: FlowId,
