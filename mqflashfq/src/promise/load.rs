@@ -55,6 +55,8 @@ impl Load {
 
     /// Takes this to have at least as many requests outstanding as `other`.
     pub(super) fn deepen_to(&mut self, other: &Self) {
+        // All of its requests may have come and gone between two visits.
+        self.visits = self.visits.max(1);
         let others = scale(other.outstanding, self.visits, other.visits);
         self.outstanding = self.outstanding.max(others);
     }
@@ -215,5 +217,20 @@ impl Mix {
         }
         self.requests = requests.min(WELL_KNOWN);
         self.writes = scale(writes, self.requests, requests);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_load_that_no_visit_found_busy_can_be_deepened() {
+        let mut lane = Lane::default();
+        (lane.meter.demand.requests, lane.meter.demand.bytes) = (16, 16 * 4096);
+        let mut unseen = Load::of(&lane, false);
+        lane.in_flight = 64;
+        unseen.deepen_to(&Load::of(&lane, false));
+        assert_eq!(unseen.outstanding_bytes(), 64 * 4096);
     }
 }
