@@ -289,6 +289,19 @@ fn a_long_survey_is_not_repeated_soon_because_the_last_was_brief() {
 }
 
 #[test]
+fn a_throttled_disks_burst_after_a_stall_is_not_taken_for_a_wrong_price() {
+    let tenants = [(100, Tenant::reader(512)), (500, Tenant::reader(32))];
+    let mut rig = start(DiskModel::DEEP, &tenants, 1);
+    rig.run(Nanos(SECOND.0 * 4));
+    let before = rig.scheduler.get("surveys").unwrap();
+    for running in (400..500).step_by(10) {
+        rig.run(Nanos::from_millis(running));
+        rig.stall(Nanos::from_millis(90));
+    }
+    assert_eq!(rig.scheduler.get("surveys").unwrap(), before);
+}
+
+#[test]
 fn a_cgroup_keeps_its_share_while_it_waits_for_a_long_flush() {
     let mut rig = start(DiskModel::PARALLEL, &[(100, Tenant::reader(32))], 1);
     let log = rig.cgroup(FlowId::ROOT, 300);

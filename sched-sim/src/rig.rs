@@ -145,6 +145,11 @@ impl<P: Policy> Rig<P> {
         self.servers.model.service = service;
     }
 
+    /// Lets `span` pass with no CPU running, as a virtual machine's busy host does.
+    pub fn stall(&mut self, span: Nanos) {
+        self.now = self.now.plus(span);
+    }
+
     /// Requests that were submitted and have not completed.
     pub fn outstanding(&self) -> u64 {
         self.outstanding

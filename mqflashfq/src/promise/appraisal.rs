@@ -46,6 +46,8 @@ pub(super) struct Appraisal {
     mix: Mix,
     /// The last look was at a load that the known price is not for.
     was_misfit: bool,
+    /// The last look was faster than that price allows.
+    was_faster: bool,
 }
 
 /// Sums since the last look.
@@ -173,10 +175,11 @@ impl Tenant {
             return;
         };
         let is_reader = !known.load.has_writes() && !look.load.has_writes();
-        if look.load.requests() >= FASTER.0
+        let is_faster = look.load.requests() >= FASTER.0
             && !known.allows_for_collection
-            && self.price.time(look.done) > percent(look.busy.0, FASTER.1)
-        {
+            && self.price.time(look.done) > percent(look.busy.0, FASTER.1);
+        // One look may hold a burst, as when a throttled disk makes up for a pause.
+        if core::mem::replace(&mut self.appraisal.was_faster, is_faster) && is_faster {
             self.is_overpriced = true;
             if is_reader {
                 // Its next survey may be long in coming.
@@ -228,7 +231,8 @@ impl Tenant {
         }
         self.known = Some(known);
         (self.appraisal.was_misfit, self.appraisal.guess) = (false, None);
-        (self.unchecked_since, self.is_overpriced) = (self.visited, false);
+        (self.appraisal.was_faster, self.is_overpriced) = (false, false);
+        self.unchecked_since = self.visited;
     }
 
     /// Takes the latest price of a like load. Like flows then have one price, whatever its error.
