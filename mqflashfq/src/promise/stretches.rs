@@ -18,6 +18,8 @@ pub(super) const PAUSES: u64 = 6;
 pub(super) const LEAST_COMPLETIONS: u64 = 4;
 /// Reads meet on dies by chance. A stretch holds this many windows of them, or the second in all.
 const ENOUGH_READS: (u64, u64) = (4, 256);
+/// With fewer requests, the part of them that write says more about a mix's rate than any trend does.
+const ENOUGH_OF_A_MIX: u64 = 64;
 const STEADY_PERCENT: u64 = 5;
 /// A rate that is never steady is taken as it is after this many.
 const MOST: u32 = 6;
@@ -44,7 +46,8 @@ pub(super) struct Stretches {
     pub(super) total: Mark,
     /// The same up to the last completion that a stretch can end with.
     pub(super) latest: Mark,
-    /// Where the last stretch began, and this one.
+    /// Where the first stretch began, the last, and this one.
+    first: Mark,
     previous: Option<Mark>,
     pub(super) start: Mark,
     /// When this stretch began, and the first.
@@ -81,7 +84,7 @@ impl Stretches {
     /// What was measured so far says nothing.
     pub(super) fn start_again(&mut self, now: Nanos) {
         (self.previous, self.start, self.began) = (None, self.latest, now);
-        (self.first_began, self.longest_pause) = (now, Nanos(0));
+        (self.first, self.first_began, self.longest_pause) = (self.latest, now, Nanos(0));
     }
 
     /// The part of the longest pause that slow requests do not explain.
@@ -133,7 +136,13 @@ impl Stretches {
             agree(before, now, STEADY_PERCENT)
         });
         if is_steady || is_last || self.count >= MOST {
-            return Some(self.latest.price_since(self.previous.unwrap_or(self.start)));
+            let since = self.previous.unwrap_or(self.start);
+            let requests = self.latest.completions.saturating_sub(since.completions);
+            let is_chancy = load.mixes() && requests < ENOUGH_OF_A_MIX;
+            return Some(
+                self.latest
+                    .price_since(if is_chancy { self.first } else { since }),
+            );
         }
         (self.previous, self.start, self.began) = (Some(self.start), self.latest, now);
         if !load.has_writes() {
