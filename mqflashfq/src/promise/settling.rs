@@ -60,7 +60,7 @@ pub(super) struct Settling {
     after_write: Option<Nanos>,
     /// The reader sends one request at a time until they do not, so that each wait for the flash shows.
     pub(super) is_probing: bool,
-    /// How many times slower than usual the disk has read for it.
+    /// How many times slower than usual the disk has read for it, or else for the last reader.
     pub(super) slowness: u64,
     backlog: Nanos,
     /// The flow's writes may still be filling a large cache.
@@ -73,6 +73,7 @@ impl Settling {
         tenant: &Tenant,
         cache: Cache,
         backlog: Nanos,
+        slowness: u64,
         now: Nanos,
     ) -> Self {
         // A cache empties while the others drain, and then only the flow's own writes can fill it.
@@ -90,7 +91,7 @@ impl Settling {
             once_open,
             after_write,
             is_probing: after_write.is_some(),
-            slowness: 1,
+            slowness: slowness.max(1),
             backlog,
             may_be_filling: load.fills_a_cache(),
         }
@@ -112,14 +113,18 @@ impl Settling {
         now < self.until || self.may_be_filling
     }
 
+    /// Takes the disk's slowness from a `reader` that has been let in.
+    pub(super) fn gauge(&mut self, reader: &Tenant) {
+        let usual = USUAL_READ.plus(Nanos(u64::from(reader.lane.last_cost.0) / 2));
+        self.slowness = scale(reader.lane.quickest.0, 1, usual.0).clamp(1, MOST_SLOWNESS);
+    }
+
     /// Takes a period of a flow that has been let in. Returns whether it was probing.
     pub(super) fn probe(&mut self, stretches: &mut Stretches, tenant: &Tenant, now: Nanos) -> bool {
         let Some(last_write) = self.after_write else {
             return false;
         };
         let (was_probing, quickest) = (self.is_probing, tenant.lane.quickest);
-        let usual = USUAL_READ.plus(Nanos(u64::from(tenant.lane.last_cost.0) / 2));
-        self.slowness = scale(quickest.0, 1, usual.0).clamp(1, MOST_SLOWNESS);
         let emptying = times(CACHE, self.slowness).max(self.backlog);
         let has_recovered = if now.since(last_write) >= LONGEST_RECOVERY {
             self.after_write = None;

@@ -184,8 +184,11 @@ impl Survey {
             true => self.load_alone = self.load_alone.with_requests_of(&tenant.sample()),
             false => self.load_alone.include(&tenant.sample()),
         }
-        if !self.load.has_writes() && self.load_alone.writes_often() {
-            return Some(Outcome::Postponed);
+        if !self.load.has_writes() {
+            if self.load_alone.writes_often() {
+                return Some(Outcome::Postponed);
+            }
+            self.settling.gauge(tenant);
         }
         self.stretches.record(tenant, &self.load_alone);
         if (self.settling).probe(&mut self.stretches, tenant, now) {

@@ -52,6 +52,8 @@ pub(super) struct Surveyor {
     /// Of the [`RESERVE`].
     spent: Nanos,
     cache: Cache,
+    /// As the last reader's survey found it. Writes end in a cache, and cannot show it.
+    slowness: u64,
 }
 
 impl Surveyor {
@@ -64,6 +66,7 @@ impl Surveyor {
         self.cache.is_full = found.is_some_and(|known| known.load.fills_a_cache());
         if found.is_some_and(|known| !known.load.has_writes()) {
             (self.cache.last_write).take_if(|last| *last <= survey.settling.until);
+            self.slowness = survey.settling.slowness;
         }
     }
 
@@ -114,7 +117,14 @@ impl Surveyor {
         now: Nanos,
     ) -> Survey {
         let tenant = need.flow.of(tenants);
-        let settling = Settling::new(&need.load, tenant, self.cache, pauses.backlog, now);
+        let settling = Settling::new(
+            &need.load,
+            tenant,
+            self.cache,
+            pauses.backlog,
+            self.slowness,
+            now,
+        );
         let shortest_stretch = (pauses.shortest_stretch(tenant)).filter(|_| need.load.has_writes());
         Survey::new(need.flow, need.load, shortest_stretch, settling, now)
     }
