@@ -249,9 +249,7 @@ impl Plan {
     pub(super) fn grant(&self, flow: FlowId, tenant: &mut Tenant, active_flows: u32) -> Grant {
         tenant.is_making_way = matches!(self.mode, Mode::Survey(..));
         tenant.longest_wait = match &self.mode {
-            Mode::Survey(survey, _) => {
-                tenant.longest_wait_for_a_survey(survey.settling.slowness, self.pauses.wave)
-            }
+            Mode::Survey(survey, _) => tenant.longest_wait_for(survey, self.pauses.wave),
             _ => tenant.longest_wait(active_flows, self.catch_up.round),
         };
         match &self.mode {

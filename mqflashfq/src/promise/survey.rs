@@ -7,7 +7,7 @@
 
 use sched_core::{FlowId, Nanos};
 
-use super::arithmetic::times;
+use super::arithmetic::{scale, times};
 use super::depth::INITIAL;
 use super::load::Load;
 use super::prices::{least_window, Known, Price, Source};
@@ -113,6 +113,15 @@ impl Survey {
     /// The longest pause that neither the flow's requests nor the others' explain.
     pub(super) fn wave(&self) -> Nanos {
         self.stretches.wave().since(self.intrusion)
+    }
+
+    /// The mean time of the flow's write and flush, if it is a log.
+    pub(super) fn commit_time(&self) -> Nanos {
+        let total = self.stretches.total;
+        match self.load.syncs() {
+            true => Nanos(scale(total.busy.0, 2, total.completions.max(2))),
+            false => Nanos(0),
+        }
     }
 
     /// The time that the flash still needs for what the flow wrote, if that is its `price`.

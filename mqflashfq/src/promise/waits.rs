@@ -6,6 +6,7 @@ use sched_core::Nanos;
 
 use super::arithmetic::times;
 use super::stretches::PAUSES;
+use super::survey::Survey;
 use super::tenant::Tenant;
 
 /// For a flow with over half the disk: this, or the time of so many of its requests.
@@ -28,15 +29,19 @@ impl Tenant {
         }
     }
 
-    /// The same during another's survey, on a disk with this `slowness` and `wave`.
-    pub(super) fn longest_wait_for_a_survey(&self, slowness: u64, wave: Nanos) -> Nanos {
+    /// The same during another's `survey`, on a disk with this `wave`.
+    pub(super) fn longest_wait_for(&self, survey: &Survey, wave: Nanos) -> Nanos {
         if !self.is_heavy() {
             // A single large write would spoil it, and it is short.
             return Nanos(u64::MAX);
         }
-        let disturbance = times(Nanos(self.request_time()), HEAVY_IN_A_SURVEY.1)
-            .max(times(wave, if self.may_linger { PAUSES } else { 0 }));
-        (times(HEAVY.0, slowness).max(disturbance))
+        let mut disturbance = times(Nanos(self.request_time()), HEAVY_IN_A_SURVEY.1);
+        if self.may_linger {
+            // However small, its write may set off a collection, and a log's flush must wait for it.
+            let commits = times(survey.commit_time(), HEAVY_IN_A_SURVEY.1);
+            disturbance = disturbance.max(times(wave, PAUSES)).max(commits);
+        }
+        (times(HEAVY.0, survey.settling.slowness).max(disturbance))
             .min(HEAVY_IN_A_SURVEY.0)
             .max(self.heavy_wait())
     }

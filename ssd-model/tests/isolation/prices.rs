@@ -128,6 +128,20 @@ fn a_heavy_writer_does_not_spoil_the_surveys_of_readers_on_a_slow_disk() {
 }
 
 #[test]
+fn surveys_allow_for_a_slow_disk() {
+    let mut drive = Drive::new("emulated");
+    for (seed, count, least, loser) in [
+        (60339, 3, 0.9, "a second reader beside a heavy writer"),
+        (60381, 3, 0.9, "a mix beside a heavy reader"),
+        (60218, 3, 0.9, "a mix of a few large requests"),
+        (70241, 2, 0.6, "a log beside a heavy writer"),
+    ] {
+        let outcome = drive.share(&random_set(seed)[..count]);
+        assert!(outcome.worst() >= least, "{loser}: {outcome}");
+    }
+}
+
+#[test]
 fn a_small_share_among_many_unlike_tenants_keeps_its_due() {
     let mut drive = Drive::new("cached");
     for (seed, loser) in [
