@@ -240,7 +240,7 @@ impl Plan {
                 self.pauses.note_backlog(survey.backlog(known.price));
             }
         }
-        self.surveyor.ended(survey, found, now);
+        self.surveyor.ended(survey, found, &self.pauses, now);
         self.surveys = self.surveys.wrapping_add(1);
         true
     }

@@ -26,6 +26,7 @@ pub(super) struct Need {
     pub(super) rank: Rank,
     flow: FlowId,
     load: Load,
+    is_urgent: bool,
 }
 
 /// The highest goes first.
@@ -51,6 +52,8 @@ impl Need {
 pub(super) struct Surveyor {
     /// Of the [`RESERVE`].
     spent: Nanos,
+    /// The survey under way is one that is made even with no reserve left.
+    is_urgent: bool,
     cache: Cache,
     /// As the last reader's survey found it. Writes end in a cache, and cannot show it.
     slowness: u64,
@@ -61,8 +64,19 @@ impl Surveyor {
         self.cache.last_write = Some(now);
     }
 
-    pub(super) fn ended(&mut self, survey: &Survey, found: Option<Known>, now: Nanos) {
-        self.spent = self.spent.plus(now.since(survey.began));
+    pub(super) fn ended(
+        &mut self,
+        survey: &Survey,
+        found: Option<Known>,
+        pauses: &Pauses,
+        now: Nanos,
+    ) {
+        let spent = self.spent.plus(now.since(survey.began));
+        // There the urgent ones take seconds each, and a small share would wait minutes for its own.
+        self.spent = match self.is_urgent && pauses.disk_collects() {
+            true => spent.min(self.spent.max(RESERVE)),
+            false => spent,
+        };
         self.cache.is_full = found.is_some_and(|known| known.load.fills_a_cache());
         if found.is_some_and(|known| !known.load.has_writes()) {
             (self.cache.last_write).take_if(|last| *last <= survey.settling.until);
@@ -106,16 +120,22 @@ impl Surveyor {
             syncs: load.syncs(),
             due: tenant.due,
         };
-        is_needed.then_some(Need { rank, flow, load })
+        is_needed.then_some(Need {
+            rank,
+            flow,
+            load,
+            is_urgent,
+        })
     }
 
     pub(super) fn begin(
-        &self,
+        &mut self,
         need: Need,
         tenants: &[Tenant; MAX_FLOWS],
         pauses: &Pauses,
         now: Nanos,
     ) -> Survey {
+        self.is_urgent = need.is_urgent;
         let tenant = need.flow.of(tenants);
         let settling = Settling::new(
             &need.load,

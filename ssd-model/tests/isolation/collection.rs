@@ -41,3 +41,9 @@ fn three_unlike_tenants_keep_most_of_their_due() {
         assert!(outcome.worst() >= 0.65, "{loser}: {outcome}");
     }
 }
+
+#[test]
+fn a_small_share_is_priced_once_the_writers_long_surveys_are_over() {
+    let outcome = Drive::new("collecting").share(&random_set(80031)[..3]);
+    assert!(outcome.worst() >= 0.6, "{outcome}");
+}
