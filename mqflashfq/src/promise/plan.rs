@@ -148,6 +148,10 @@ impl Plan {
         self.census.traffic.completions
     }
 
+    pub(super) fn is_surveying(&self) -> bool {
+        matches!(self.mode, Mode::Survey(..))
+    }
+
     /// No flow has any other to fear.
     pub(super) fn open(&mut self) {
         (self.mode, self.census) = (Mode::Open, Census::default());
@@ -247,7 +251,7 @@ impl Plan {
 
     /// What `tenant` may do in the next period.
     pub(super) fn grant(&self, flow: FlowId, tenant: &mut Tenant, active_flows: u32) -> Grant {
-        tenant.is_making_way = matches!(self.mode, Mode::Survey(..));
+        tenant.is_making_way = self.is_surveying();
         tenant.longest_wait = match &self.mode {
             Mode::Survey(survey, _) => tenant.longest_wait_for(survey, self.pauses.wave),
             _ => tenant.longest_wait(active_flows, self.catch_up.round),

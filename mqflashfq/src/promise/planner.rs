@@ -171,7 +171,11 @@ impl Planner {
     /// Returns when the next round is due.
     fn end_round<H: Host<MqFlashFq>>(&mut self, host: &H) -> Nanos {
         let steps = core::mem::take(&mut self.steps);
-        let more = times(PERIOD_PER_STEP.1, steps.saturating_sub(FEW_STEPS).into());
+        // A survey keeps all but one flow waiting for several periods, so those are not made longer.
+        let more = match self.plan.is_surveying() {
+            true => Nanos(0),
+            false => times(PERIOD_PER_STEP.1, steps.saturating_sub(FEW_STEPS).into()),
+        };
         let length = PERIOD.max(times(PERIOD_PER_STEP.0, steps.into()).plus(more));
         host.policy().promise.period.set(length);
         self.stage = Stage::Resting;
