@@ -151,7 +151,9 @@ impl CatchUp {
             }
             Some(horizon) => Some(horizon),
         };
-        self.round = self.round.min(longest_round);
+        // No round is shorter than a period. Memory is counted in rounds, and a flow is short only
+        // by more than it can make up in one period.
+        self.round = self.round.min(longest_round).max(span);
         if self.is_running() {
             self.watch.taken = self.watch.taken.plus(span);
             self.watch.doubt = self.watch.doubt.max(standings.doubt);
