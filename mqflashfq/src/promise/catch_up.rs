@@ -137,6 +137,10 @@ impl CatchUp {
 
     /// Moves the rounds on by `span`.
     pub(super) fn step(&mut self, standings: &Standings, longest_round: Nanos, span: Nanos) {
+        // No round is shorter than a period. Memory is counted in rounds, and a flow is short only
+        // by more than it can make up in one period.
+        let longest_round = longest_round.max(span);
+        self.round = self.round.max(span);
         let passed = signed(self.owed_for(span));
         let round = signed(self.round.0);
         let at_ease = signed(times(self.round, MEMORY).0);
@@ -151,9 +155,7 @@ impl CatchUp {
             }
             Some(horizon) => Some(horizon),
         };
-        // No round is shorter than a period. Memory is counted in rounds, and a flow is short only
-        // by more than it can make up in one period.
-        self.round = self.round.min(longest_round).max(span);
+        self.round = self.round.min(longest_round);
         if self.is_running() {
             self.watch.taken = self.watch.taken.plus(span);
             self.watch.doubt = self.watch.doubt.max(standings.doubt);
@@ -170,6 +172,20 @@ impl CatchUp {
         Grant {
             budget: tenant.price.cost(allowance).max((allowance > 0).into()),
             window: tenant.full_window(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_period_that_grows_does_not_make_flows_look_pressed() {
+        let mut catch_up = CatchUp::default();
+        for span in [1, 70, 250].map(Nanos::from_millis) {
+            catch_up.step(&Standings::default(), SHORTEST_ROUND, span);
+            assert!(!catch_up.is_near(catch_up.worst), "{span:?}");
         }
     }
 }
