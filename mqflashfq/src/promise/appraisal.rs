@@ -179,7 +179,8 @@ impl Tenant {
             && !known.allows_for_collection
             && self.price.time(look.done) > percent(look.busy.0, FASTER.1);
         // One look may hold a burst, as when a throttled disk makes up for a pause.
-        if core::mem::replace(&mut self.appraisal.was_faster, is_faster) && is_faster {
+        let was_faster = core::mem::replace(&mut self.appraisal.was_faster, is_faster);
+        if was_faster && is_faster {
             self.is_overpriced = true;
             if is_reader {
                 // Its next survey may be long in coming.

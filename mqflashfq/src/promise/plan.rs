@@ -212,7 +212,7 @@ impl Plan {
         now: Nanos,
     ) -> bool {
         let Mode::Survey(survey, outcome @ None) = &mut self.mode else {
-            if !matches!(self.mode, Mode::Survey(..)) {
+            if !self.is_surveying() {
                 self.surveyor.rest(span);
             }
             let need = census.neediest.filter(|_| census.flows > 1);

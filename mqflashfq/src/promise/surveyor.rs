@@ -72,7 +72,8 @@ impl Surveyor {
         now: Nanos,
     ) {
         let spent = self.spent.plus(now.since(survey.began));
-        // There the urgent ones take seconds each, and a small share would wait minutes for its own.
+        // On a disk that collects, urgent surveys take seconds each. A small share would wait minutes
+        // for them to be paid for.
         self.spent = match self.is_urgent && pauses.disk_collects() {
             true => spent.min(self.spent.max(RESERVE)),
             false => spent,
