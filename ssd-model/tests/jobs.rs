@@ -109,7 +109,7 @@ fn jobs(text: &str) -> Run {
 }
 
 #[test]
-fn each_phase_starts_when_those_before_it_end_and_has_its_own_dues() {
+fn each_phase_starts_when_those_before_it_end() {
     let run = jobs(
         "[global] time_based runtime=100ms rate_iops=1000 [a] [b] cgroup_weight=300 runtime=200ms \
          [c] stonewall ramp_time=50ms [d] runtime=400ms [e] wait_for=c",
@@ -121,7 +121,7 @@ fn each_phase_starts_when_those_before_it_end_and_has_its_own_dues() {
         .collect();
     assert_eq!(flows, [(1, 100), (1, 200), (2, 100), (2, 400), (3, 100)]);
     let dues: Vec<_> = run.tenants.iter().map(|tenant| tenant.due).collect();
-    assert_eq!(dues, [0.25, 0.75, 0.5, 0.5, 0.5]);
+    assert_eq!(dues, [1.0; 5], "each asks for a tenth of the time");
     for (phase, (start, end)) in run
         .phases
         .iter()
@@ -132,6 +132,30 @@ fn each_phase_starts_when_those_before_it_end_and_has_its_own_dues() {
     }
     assert_eq!(run.phases.len(), 3);
     assert_near(run.duration_s, 0.6, 1.0);
+}
+
+#[test]
+fn tenants_share_their_dues_only_with_those_that_run_beside_them() {
+    let run = jobs(
+        "[global] time_based runtime=100ms [a] [b] cgroup_weight=300 runtime=200ms \
+         [c] stonewall [d] runtime=400ms [e] wait_for=c",
+    );
+    assert_eq!(run.tenants.len(), 5);
+    for (tenant, due) in run.tenants.iter().zip([0.25, 0.875, 0.5, 0.75, 0.5]) {
+        assert_near(tenant.due, due, 1.0);
+    }
+}
+
+#[test]
+fn waits_count_from_the_first_request_and_to_the_last() {
+    let run = jobs(
+        "[global] rw=randread [burst] iodepth=4096 number_ios=4096 \
+         [ramped] ramp_time=1 runtime=10ms time_based [starved] ramp_time=1ms runtime=1ms bs=64m",
+    );
+    let longest = |tenant: usize| run.tenants[tenant].waits.unwrap().longest_us;
+    assert!(longest(1) > 10.0 * run.flows[1].max_us, "{}", longest(1));
+    assert_eq!(run.flows[2].requests, 0);
+    assert!(longest(2) > 10_000.0);
 }
 
 #[test]
@@ -173,13 +197,13 @@ fn a_duration_cuts_each_job_short() {
 
 #[test]
 fn a_global_name_joins_no_jobs() {
-    let run = jobs("[global] name=all number_ios=1 [global-b] bs=8k [a] cgroup_weight=300 [b]");
+    let run = jobs("[global] name=all runtime=100ms [global-b] bs=8k [a] cgroup_weight=300 [b]");
     let tenants: Vec<_> = run
         .tenants
         .iter()
-        .map(|one| (one.name.as_str(), one.due))
+        .map(|one| (one.name.as_str(), (one.due * 100.0).round()))
         .collect();
-    assert_eq!(tenants, [("a", 0.75), ("b", 0.25)]);
+    assert_eq!(tenants, [("a", 75.0), ("b", 25.0)]);
 }
 
 #[test]

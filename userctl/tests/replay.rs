@@ -112,7 +112,13 @@ fn each_tenant_has_its_due_down_the_tree_and_keeps_part_of_its_rate_alone() {
     };
     assert_eq!(column("name"), ["a/x", "b", "a/y", "a"]);
     assert_eq!(column("flows")[0], json!(["x", "x2"]));
-    assert_eq!(column("due"), [0.1875, 0.25, 0.375, 0.1875]);
+    // The last to finish are due more, for the moment in which the others have gone.
+    for (due, share) in column("due").iter().zip([0.1875, 0.25, 0.375, 0.1875]) {
+        assert!(
+            (share..share + 0.01).contains(&due.as_f64().unwrap()),
+            "{due}"
+        );
+    }
     // With no host scheduler the rates follow the depths, and two flows get more alone than one.
     let kept: Vec<f64> = column("kept").iter().filter_map(Value::as_f64).collect();
     assert!(
@@ -123,6 +129,29 @@ fn each_tenant_has_its_due_down_the_tree_and_keeps_part_of_its_rate_alone() {
     assert!(is_near(&run["worst_of_due"], kept[2] / 0.375));
     assert!(is_near(&run["kept_sum"], kept.iter().sum()));
     assert!(stdout("replay -", jobs).contains(" 37.5% "));
+}
+
+#[test]
+fn waits_stand_beside_those_under_none_and_what_was_not_measured_is_null() {
+    let jobs =
+        "[global]\nrw=randread\nruntime=300ms\n[light]\nthinktime=10ms\n[deep]\niodepth=64\n\
+                [brief]\nramp_time=1us\nruntime=1us\n";
+    let none = &document("replay -", jobs)["runs"][0];
+    let light = &none["tenants"][0];
+    assert_eq!(
+        [&light["due"], &light["verdict"]],
+        [&json!(1.0), &Value::Null]
+    );
+    assert!(light["demand"].as_f64().unwrap() < 0.02);
+    for key in ["mean_us", "p99_us", "max_us"] {
+        assert_eq!(none["flows"][2][key], Value::Null);
+    }
+    // Turns of 100 ms are far longer than any wait without a scheduler.
+    let turns = "replay - --host acfq";
+    let scheduled = &document(turns, jobs)["runs"][0]["tenants"][0];
+    assert_eq!(scheduled["none_waits"], light["waits"]);
+    assert_eq!(scheduled["verdict"], "worse_off");
+    assert!(stdout(turns, jobs).contains("WORSE OFF"));
 }
 
 #[test]

@@ -29,6 +29,7 @@ fn the_page_has_every_chart_and_says_that_the_disk_is_emulated() {
     assert_eq!(page.find("<h3>"), page.find("<h3>What each tenant kept"));
     assert!(page.contains("modest: 83.3%"));
     assert!(page.contains("The disk is emulated"));
+    assert!(page.contains("<th>under none</th>"));
 }
 
 #[test]
@@ -75,5 +76,8 @@ fn a_replay_leads_with_what_was_kept() {
         ["flow", "requests", "due"].map(cell),
         ["'=db", "50", "0.75"]
     );
-    assert!(cell("kept").parse::<f64>().unwrap() > 0.0);
+    for figure in ["kept", "demand", "wait_p99_us", "none_longest_wait_us"] {
+        assert!(cell(figure).parse::<f64>().unwrap() > 0.0);
+    }
+    assert!(page.contains("<th>longest ms</th>"));
 }

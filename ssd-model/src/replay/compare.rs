@@ -4,11 +4,11 @@
 
 use std::collections::BTreeMap;
 
-use super::measure::Measured;
 use super::plan::Plan;
 use super::report::{FlowReport, Run};
-use super::simulate::{simulate, Outcome, Task};
-use super::{in_parallel, tenant, HostScheduler};
+use super::simulate::{simulate, Task};
+use super::tenant::Evidence;
+use super::{in_parallel, HostScheduler};
 use crate::error::Result;
 use crate::{Nanos, Scheduler};
 
@@ -49,14 +49,6 @@ impl<'a> Tasks<'a> {
         }
     }
 
-    /// What a flow got in the simulation at `place`.
-    fn got<'o>(&self, outcomes: &'o [Outcome], place: usize, flow: usize) -> &'o Measured {
-        let earlier = self.list[place]
-            .flows
-            .partition_point(|&other| other < flow);
-        &outcomes[place].flows[earlier]
-    }
-
     fn each_alone(
         &mut self,
         host: &'a HostScheduler,
@@ -91,7 +83,6 @@ pub(super) fn runs(plan: &Plan, schedulers: &[Scheduler]) -> Result<Vec<Run>> {
     } = *plan;
     let no_host = HostScheduler::default();
     let everyone: Vec<usize> = (0..workload.flows.len()).collect();
-    let tenants = tenant::all(workload);
     let pairs = options
         .hosts
         .iter()
@@ -104,9 +95,9 @@ pub(super) fn runs(plan: &Plan, schedulers: &[Scheduler]) -> Result<Vec<Run>> {
         list: Vec::new(),
         places: BTreeMap::new(),
     };
-    let shared: Vec<usize> = pairs
+    let shared: Vec<[usize; 2]> = pairs
         .clone()
-        .map(|(host, scheduler)| tasks.add(host, scheduler, &everyone))
+        .map(|(host, scheduler)| [host, &no_host].map(|host| tasks.add(host, scheduler, &everyone)))
         .collect();
     let common = tasks.each_alone(&no_host, &options.baseline, &everyone);
     let alone: Vec<(Vec<usize>, Vec<usize>)> = pairs
@@ -116,7 +107,8 @@ pub(super) fn runs(plan: &Plan, schedulers: &[Scheduler]) -> Result<Vec<Run>> {
                 false => pair,
             };
             let flows = tasks.each_alone(host, scheduler, &everyone);
-            let tenants = tenants
+            let tenants = plan
+                .tenants
                 .iter()
                 .map(|tenant| tasks.alone(&no_host, scheduler, &tenant.flows));
             (flows, tenants.collect())
@@ -124,28 +116,32 @@ pub(super) fn runs(plan: &Plan, schedulers: &[Scheduler]) -> Result<Vec<Run>> {
         .collect();
 
     let outcomes = in_parallel(&tasks.list, options.threads, |task| simulate(plan, task))?;
-    let run = |(&place, (flows_alone, tenants_alone)): (&usize, &(Vec<usize>, Vec<usize>))| {
+    let run = |(&[place, none], (flows_alone, tenants_alone)): (
+        &[usize; 2],
+        &(Vec<usize>, Vec<usize>),
+    )| {
         let shared = &outcomes[place];
         let flows = workload.flows.iter().enumerate().map(|(index, flow)| {
             let [alone, common] =
-                [flows_alone, &common].map(|places| tasks.got(&outcomes, places[index], index));
+                [flows_alone, &common].map(|places| outcomes[places[index]].flow(index));
             FlowReport {
                 phase: workload.phase_of(index) + 1,
                 ..FlowReport::new(&flow.name, &shared.flows[index], alone, common)
             }
         });
-        let tenants = tenants.iter().zip(tenants_alone).map(|(tenant, &alone)| {
-            let alone = tenant
-                .flows
+        let evidence = Evidence {
+            shared,
+            none: &outcomes[none],
+            alone: tenants_alone
                 .iter()
-                .map(|&flow| tasks.got(&outcomes, alone, flow));
-            tenant.report(workload, &shared.flows, &alone.collect::<Vec<_>>())
-        });
+                .map(|&place| &outcomes[place])
+                .collect(),
+        };
         Run::new(
             &tasks.list[place],
             shared,
             flows.collect(),
-            tenants.collect(),
+            evidence.reports(plan),
         )
     };
     Ok(shared.iter().zip(&alone).map(run).collect())

@@ -2,12 +2,17 @@
 
 //! What one flow got in one simulation.
 
+use std::ops::Range;
+
 use hdrhistogram::Histogram;
 
 use crate::trace::Counts;
 use crate::{Command, Nanos, Op};
 
 pub(super) struct Meter {
+    /// Requests that start earlier are of its ramp.
+    pub measured_from: Nanos,
+    present: Option<Range<Nanos>>,
     counts: Counts,
     /// Sums of latency in nanoseconds: of reads, of writes and of discards.
     latency: [u128; 3],
@@ -25,6 +30,9 @@ pub(super) struct Measured {
     pub seconds: f64,
     /// From the start of its first request to the end of its last, if it made any.
     pub span: Option<(Nanos, Nanos)>,
+    /// The same with the requests of its ramp.
+    pub present: Option<Range<Nanos>>,
+    pub measured_from: Nanos,
     pub mean_us: f64,
     pub read_mean_us: Option<f64>,
     pub write_mean_us: Option<f64>,
@@ -53,6 +61,8 @@ impl Measured {
 impl Meter {
     pub(super) fn new() -> Self {
         Self {
+            measured_from: Nanos::MAX,
+            present: None,
             counts: Counts::default(),
             latency: [0; 3],
             histogram: Histogram::new(2).expect("two significant figures are in range"),
@@ -63,6 +73,11 @@ impl Meter {
     }
 
     pub(super) fn record(&mut self, command: &Command, start: Nanos, end: Nanos) {
+        let earliest = self.present.as_ref().map_or(start, |span| span.start);
+        self.present = Some(earliest.min(start)..end);
+        if start < self.measured_from {
+            return;
+        }
         self.counts.add(command);
         self.first_start = self.first_start.min(start);
         self.last_end = end;
@@ -95,6 +110,8 @@ impl Meter {
             requests,
             seconds: (self.last_end - self.first_start).seconds(),
             span: (self.first_start <= self.last_end).then_some((self.first_start, self.last_end)),
+            present: self.present.clone(),
+            measured_from: self.measured_from,
             mean_us: mean_us(self.latency.iter().sum(), requests).unwrap_or(0.0),
             read_mean_us: mean_us(self.latency[0], counts.reads),
             write_mean_us: mean_us(self.latency[1], counts.writes),

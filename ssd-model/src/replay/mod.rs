@@ -26,9 +26,11 @@ mod order;
 mod pace;
 mod plan;
 mod report;
+pub mod score;
 mod simulate;
 mod spool;
 mod tenant;
+mod watch;
 mod workload;
 
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -9,6 +9,7 @@ use io_readers::job::{Generator, Planned, Spec};
 use super::host::Tenants;
 use super::layout;
 use super::pace::Excerpt;
+use super::tenant::{self, Tenant};
 use super::workload::{Origin, Trace, Workload};
 use super::{InputReport, Options};
 use crate::error::{Error, Result};
@@ -57,6 +58,7 @@ pub(super) struct Plan<'a> {
     pub warnings: Vec<String>,
     /// By flow, how long `exitall` lets it run among the others. It runs no longer alone.
     pub lifetimes: Vec<Option<Nanos>>,
+    pub tenants: Vec<Tenant>,
     regions: Vec<Range<u64>>,
     /// One for each job.
     specs: Vec<Spec>,
@@ -82,6 +84,7 @@ impl<'a> Plan<'a> {
             options,
             warnings: workload.warnings.clone(),
             lifetimes: Vec::new(),
+            tenants: tenant::all(workload),
             regions,
             specs: workload.jobs.iter().map(|job| job.spec.clone()).collect(),
             excerpts: Vec::new(),
@@ -100,7 +103,7 @@ impl<'a> Plan<'a> {
             plan.check_flow(flow)?;
         }
         for host in &options.hosts {
-            let elevator = host.start(&plan.tenants(0..workload.flows.len()))?;
+            let elevator = host.start(&plan.sharers(0..workload.flows.len()))?;
             let notice = elevator.and_then(|elevator| elevator.notice());
             plan.warnings
                 .extend(notice.map(|notice| format!("{host}: {notice}")));
@@ -128,7 +131,7 @@ impl<'a> Plan<'a> {
         self.options.depth.or(flow.depth).or(untimed.then_some(1))
     }
 
-    pub(super) fn tenants(&self, flows: impl IntoIterator<Item = usize>) -> Tenants<'_> {
+    pub(super) fn sharers(&self, flows: impl IntoIterator<Item = usize>) -> Tenants<'_> {
         Tenants {
             device: self.device,
             cgroups: flows

@@ -2,7 +2,7 @@
 
 //! The results of a replay, with the metrics of the FLIN paper.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use super::measure::Measured;
 use super::simulate::{Outcome, Task};
@@ -96,7 +96,15 @@ pub struct Slowdowns {
     pub weighted_speedup: f64,
 }
 
-/// One flow among the others. Flushes count toward none of its rates and latencies.
+/// No request takes no time, so such a latency was not measured.
+fn null_if_zero<S: Serializer>(micros: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+    Some(*micros)
+        .filter(|&micros| micros > 0.0)
+        .serialize(serializer)
+}
+
+/// One flow among the others. Flushes count toward none of its rates and latencies. Without
+/// requests its latencies are 0 here, and `null` in JSON.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct FlowReport {
@@ -114,24 +122,31 @@ pub struct FlowReport {
     /// Bytes read and written a second, over the same time.
     pub bytes_per_s: f64,
     /// Mean latency.
+    #[serde(serialize_with = "null_if_zero")]
     pub mean_us: f64,
     /// Mean latency of reads.
     pub read_mean_us: Option<f64>,
     /// Mean latency of writes.
     pub write_mean_us: Option<f64>,
     /// Median latency. Percentiles are within 1%.
+    #[serde(serialize_with = "null_if_zero")]
     pub p50_us: f64,
     /// The 99th percentile.
+    #[serde(serialize_with = "null_if_zero")]
     pub p99_us: f64,
     /// The 99.9th percentile.
+    #[serde(serialize_with = "null_if_zero")]
     pub p999_us: f64,
     /// The longest latency.
+    #[serde(serialize_with = "null_if_zero")]
     pub max_us: f64,
     /// Mean latency with the device to itself, under the same scheduler.
+    #[serde(serialize_with = "null_if_zero")]
     pub alone_mean_us: f64,
     /// `mean_us` ÷ `alone_mean_us`, unless the flow has no requests.
     pub slowdown: Option<f64>,
     /// Mean latency with the device to itself, in the common baseline.
+    #[serde(serialize_with = "null_if_zero")]
     pub baseline_mean_us: f64,
     /// `mean_us` ÷ `baseline_mean_us`.
     pub common_slowdown: Option<f64>,

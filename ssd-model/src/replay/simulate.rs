@@ -2,6 +2,8 @@
 
 //! One simulation: some flows on a fresh device, until all are done.
 
+use std::collections::BTreeMap;
+
 use io_readers::job::Planned;
 use sched_core::Ticket;
 use slab::Slab;
@@ -10,6 +12,7 @@ use super::host::Elevator;
 use super::measure::{Measured, Meter};
 use super::order::Order;
 use super::plan::{Load, Plan};
+use super::watch::{Watch, Watched};
 use super::HostScheduler;
 use crate::error::{Error, Result};
 use crate::time::Timers;
@@ -23,18 +26,30 @@ pub(super) struct Task<'a> {
 }
 
 pub(super) struct Outcome {
+    /// The numbers of the flows that took part, and what each got.
+    members: Vec<usize>,
     pub flows: Vec<Measured>,
+    /// By the tenant's number.
+    pub tenants: BTreeMap<usize, Watched>,
     /// By flow, how long it ran, if another's `exitall` ended it.
     pub lifetimes: Vec<Option<Nanos>>,
     pub flash: Counters,
     pub duration: Nanos,
 }
 
+impl Outcome {
+    /// What a flow got, by its number in the workload.
+    pub(super) fn flow(&self, flow: usize) -> &Measured {
+        &self.flows[self.members.partition_point(|&other| other < flow)]
+    }
+}
+
 struct Flow<'a> {
+    /// Its tenant's place among the watches.
+    watch: usize,
     load: Load<'a>,
     next: Option<Planned>,
     began: Nanos,
-    measured_from: Nanos,
     /// How long after it began it must end.
     lifetime: Option<Nanos>,
     ended: bool,
@@ -55,6 +70,7 @@ struct Simulation<'a> {
     device: Device,
     elevator: Option<Box<dyn Elevator>>,
     flows: Vec<Flow<'a>>,
+    watches: Vec<Watch>,
     order: Order<'a>,
     /// For each flow, when its next request is due.
     timers: Timers,
@@ -101,6 +117,7 @@ impl Simulation<'_> {
         );
         flow.next = None;
         flow.outstanding += 1;
+        self.watches[flow.watch].sent(self.now);
         for &other in self.order.issued(index) {
             self.timers.set(other, self.now);
         }
@@ -112,7 +129,7 @@ impl Simulation<'_> {
         if self.order.start(index) {
             let flow = &mut self.flows[index];
             flow.began = self.now;
-            flow.measured_from = flow.load.source.start(self.now);
+            flow.meter.measured_from = flow.load.source.start(self.now);
         }
         self.issue(index)?;
         if self.flows[index].ended && self.flows[index].outstanding == 0 {
@@ -170,9 +187,10 @@ impl Simulation<'_> {
         let request = self.outstanding.remove(completion.tag as usize);
         let flow = &mut self.flows[request.flow];
         flow.outstanding -= 1;
-        if request.start >= flow.measured_from {
-            flow.meter.record(&request.command, request.start, self.now);
-        }
+        flow.meter.record(&request.command, request.start, self.now);
+        let watch = &mut self.watches[flow.watch];
+        watch.ended(self.now);
+        watch.waited(self.now - request.start);
         let scheduled = self.elevator.as_mut().zip(request.ticket);
         if scheduled.is_some_and(|(elevator, ticket)| match request.command.op {
             Op::Flush => elevator.flushed(self.now, ticket),
@@ -228,12 +246,21 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
         .map(|&flow| plan.workload.job_of(flow))
         .collect();
     let is_everyone = task.flows.len() == plan.workload.flows.len();
+    let mut tenants = Vec::new();
+    let mut watch_of = vec![0; plan.workload.flows.len()];
+    for (number, tenant) in plan.tenants.iter().enumerate() {
+        let takes_part = |flow| task.flows.binary_search(flow).is_ok();
+        if tenant.flows.iter().any(takes_part) {
+            (tenant.flows.iter()).for_each(|&flow| watch_of[flow] = tenants.len());
+            tenants.push(number);
+        }
+    }
     let start = |&flow: &usize| {
         Ok(Flow {
+            watch: watch_of[flow],
             load: plan.load(flow)?,
             next: None,
             began: Nanos::MAX,
-            measured_from: Nanos::MAX,
             lifetime: plan
                 .lifetimes
                 .get(flow)
@@ -248,14 +275,18 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
     let mut simulation = Simulation {
         now: Nanos::ZERO,
         device: Device::new(plan.device, task.scheduler, &priorities, plan.options.seed)?,
-        elevator: task.host.start(&plan.tenants(task.flows.clone()))?,
+        elevator: task.host.start(&plan.sharers(task.flows.clone()))?,
         flows: task.flows.iter().map(start).collect::<Result<_>>()?,
+        watches: tenants.iter().map(|_| Watch::new()).collect(),
         order: Order::new(&jobs),
         timers: Timers::new(task.flows.len()),
         outstanding: Slab::new(),
     };
     simulation.run()?;
+    let watched = simulation.watches.iter().map(Watch::finish);
     Ok(Outcome {
+        members: task.flows.clone(),
+        tenants: tenants.into_iter().zip(watched).collect(),
         flows: simulation
             .flows
             .iter()

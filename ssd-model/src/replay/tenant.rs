@@ -1,20 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! Tenants: the flows of each cgroup, their due, and what they kept.
+//! Tenants: the flows of each cgroup, their due, what they kept and how long they waited.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::ops::Range;
 
-use sched_core::Weight;
 use serde::Serialize;
 
+use super::host::Cgroup;
 use super::measure::Measured;
+use super::plan::Plan;
+use super::score::{self, Claim, Entitlement, Verdict, Waits};
+use super::simulate::Outcome;
 use super::Workload;
+use crate::Nanos;
 
 /// A cgroup's flows that start in one phase.
 pub(super) struct Tenant {
-    name: String,
+    cgroup: Cgroup,
     phase: usize,
-    due: f64,
     pub flows: Vec<usize>,
 }
 
@@ -28,7 +32,9 @@ pub struct TenantReport {
     pub phase: usize,
     /// The names of its flows.
     pub flows: Vec<String>,
-    /// Its weight's share of the device, multiplied down the tree.
+    /// The part of its time that it has a request outstanding when it is alone.
+    pub demand: f64,
+    /// The part of its throughput alone that it should keep. See [`score::entitlements`].
     pub due: f64,
     /// Its throughput ÷ its throughput alone, unless it does nothing even then.
     pub kept: Option<f64>,
@@ -36,78 +42,133 @@ pub struct TenantReport {
     pub bytes_per_s: f64,
     /// The same with the device to itself, and no scheduler in the host.
     pub alone_bytes_per_s: f64,
+    /// From its first request, whatever its ramp, and with flushes.
+    pub waits: Option<Waits>,
+    /// The same among the same tenants, with no scheduler in the host.
+    pub none_waits: Option<Waits>,
+    /// The one against the other, unless this run has no scheduler in the host either.
+    pub verdict: Option<Verdict>,
+    /// The longest that it had requests outstanding and none ended.
+    pub shut_out_us: Option<f64>,
+}
+
+/// The simulations that the tenants of one run are judged by.
+pub(super) struct Evidence<'a> {
+    pub shared: &'a Outcome,
+    /// The same with no scheduler in the host.
+    pub none: &'a Outcome,
+    /// For each tenant, a simulation in which it had the device to itself.
+    pub alone: Vec<&'a Outcome>,
 }
 
 /// The tenants by phase, and then in the order of their first flows.
 pub(super) fn all(workload: &Workload) -> Vec<Tenant> {
-    let phases = workload.phases().into_iter().enumerate();
-    phases
-        .flat_map(|(phase, rivals)| starting_in(workload, phase, &rivals))
-        .collect()
-}
-
-/// `rivals` are all the flows that run in the phase.
-fn starting_in(workload: &Workload, phase: usize, rivals: &[usize]) -> Vec<Tenant> {
-    let mut members: BTreeMap<&[String], Vec<usize>> = BTreeMap::new();
-    for &flow in rivals {
-        let flows = members.entry(&workload.flows[flow].cgroup).or_default();
-        flows.extend((workload.phase_of(flow) == phase).then_some(flow));
+    let mut members: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for (index, flow) in workload.flows.iter().enumerate() {
+        let key = (workload.phase_of(index), &flow.cgroup);
+        members.entry(key).or_default().push(index);
     }
-    let weight = |cgroup: &[String]| {
-        let weight = workload.weights.get(cgroup).copied().unwrap_or_default();
-        f64::from(weight.get())
-    };
-    let lineages = members
-        .keys()
-        .flat_map(|&cgroup| (1..=cgroup.len()).map(move |level| &cgroup[..level]));
-    // By cgroup, the weights that compete in it. Its own flows count as one more child.
-    let own = f64::from(Weight::default().get());
-    let mut totals: BTreeMap<&[String], f64> = members.keys().map(|&key| (key, own)).collect();
-    for cgroup in lineages.collect::<BTreeSet<_>>() {
-        *totals.entry(&cgroup[..cgroup.len() - 1]).or_default() += weight(cgroup);
-    }
-    let tenant = |(cgroup, flows): (&[String], Vec<usize>)| {
-        let share = |level: usize| weight(&cgroup[..level]) / totals[&cgroup[..level - 1]];
-        Tenant {
-            name: match cgroup {
-                [] => "/".to_owned(),
-                _ => cgroup.join("/"),
-            },
-            phase,
-            due: (1..=cgroup.len()).map(share).product::<f64>() * (own / totals[cgroup]),
-            flows,
-        }
+    let tenant = |((phase, cgroup), flows): ((usize, &Cgroup), _)| Tenant {
+        cgroup: cgroup.clone(),
+        phase,
+        flows,
     };
     let mut tenants: Vec<_> = members.into_iter().map(tenant).collect();
-    tenants.retain(|tenant| !tenant.flows.is_empty());
-    tenants.sort_by_key(|tenant| tenant.flows[0]);
+    tenants.sort_by_key(|tenant| (tenant.phase, tenant.flows[0]));
     tenants
 }
 
+/// The time that at least one of `spans` covers.
+fn covered(spans: impl Iterator<Item = Range<Nanos>>) -> Nanos {
+    let mut spans: Vec<_> = spans.collect();
+    spans.sort_by_key(|span| span.start);
+    let (mut total, mut reached) = (Nanos::ZERO, Nanos::ZERO);
+    for span in spans {
+        total += span.end - span.start.max(reached);
+        reached = reached.max(span.end);
+    }
+    total
+}
+
 impl Tenant {
-    /// `shared` has every flow of the workload, and `alone` only this tenant's.
-    pub(super) fn report(
-        &self,
-        workload: &Workload,
-        shared: &[Measured],
-        alone: &[&Measured],
-    ) -> TenantReport {
-        let both = |rate: fn(&Measured) -> f64| -> (f64, f64) {
-            let own = self.flows.iter().map(|&flow| &shared[flow]);
-            (own.map(rate).sum(), alone.iter().copied().map(rate).sum())
-        };
-        let ratio = |(shared, alone): (f64, f64)| (alone > 0.0).then(|| shared / alone);
-        let bytes = both(Measured::bytes_per_s);
-        let name = |&flow: &usize| workload.flows[flow].name.clone();
-        TenantReport {
-            name: self.name.clone(),
-            phase: self.phase + 1,
-            flows: self.flows.iter().map(name).collect(),
-            due: self.due,
-            // A tenant that only discards moves no bytes.
-            kept: ratio(bytes).or_else(|| ratio(both(Measured::iops))),
-            bytes_per_s: bytes.0,
-            alone_bytes_per_s: bytes.1,
+    fn got<'a>(&'a self, outcome: &'a Outcome) -> impl Iterator<Item = &'a Measured> + Clone {
+        self.flows.iter().map(|&flow| outcome.flow(flow))
+    }
+
+    /// `busy` is its time with a request outstanding in `alone`.
+    fn claim(&self, shared: &Outcome, alone: &Outcome, busy: Nanos) -> Claim {
+        let spans = |outcome| self.got(outcome).filter_map(|flow| flow.present.clone());
+        let seconds = |span: Range<Nanos>| span.start.seconds()..span.end.seconds();
+        let ramps = self.got(shared).map(|flow| flow.measured_from);
+        Claim {
+            cgroup: self.cgroup.clone(),
+            demand: busy.ratio(covered(spans(alone)).max(Nanos(1))).min(1.0),
+            present: spans(shared).map(seconds).collect(),
+            measured_from: ramps.min().unwrap_or_default().seconds(),
         }
+    }
+
+    fn sum(&self, outcome: &Outcome, rate: fn(&Measured) -> f64) -> f64 {
+        self.got(outcome).map(rate).sum()
+    }
+
+    fn kept(&self, shared: &Outcome, alone: &Outcome) -> Option<f64> {
+        let ratio = |rate: fn(&Measured) -> f64| {
+            let alone = self.sum(alone, rate);
+            (alone > 0.0).then(|| self.sum(shared, rate) / alone)
+        };
+        // A tenant that only discards moves no bytes.
+        ratio(Measured::bytes_per_s).or_else(|| ratio(Measured::iops))
+    }
+}
+
+impl Evidence<'_> {
+    fn claims(&self, tenants: &[Tenant]) -> Vec<Claim> {
+        let claim = |(index, tenant): (usize, &Tenant)| {
+            let alone = self.alone[index];
+            tenant.claim(self.shared, alone, alone.tenants[&index].busy)
+        };
+        tenants.iter().enumerate().map(claim).collect()
+    }
+
+    fn has_room_for_all(&self, entitled: &[Entitlement]) -> bool {
+        let speed = |(index, &entitled): (usize, &Entitlement)| {
+            let mean = |outcome: &Outcome| Some(outcome.tenants[&index].waits?.mean_us);
+            Some((mean(self.alone[index])? / mean(self.none)?, entitled))
+        };
+        score::has_room_for_all(entitled.iter().enumerate().filter_map(speed))
+    }
+
+    pub(super) fn reports(&self, plan: &Plan) -> Vec<TenantReport> {
+        let Workload { flows, weights, .. } = plan.workload;
+        let claims = self.claims(&plan.tenants);
+        let weight = |cgroup: &[String]| weights.get(cgroup).copied().unwrap_or_default().get();
+        let entitled = score::entitlements(&claims, weight);
+        let is_roomy = self.has_room_for_all(&entitled);
+        let is_scheduled = !std::ptr::eq(self.shared, self.none);
+        let report = |(index, tenant): (usize, &Tenant)| {
+            let (alone, watched) = (self.alone[index], self.shared.tenants[&index]);
+            let none_waits = self.none.tenants[&index].waits;
+            let compared = watched.waits.zip(none_waits).filter(|_| is_scheduled);
+            let names = tenant.flows.iter().map(|&flow| flows[flow].name.clone());
+            TenantReport {
+                name: match tenant.cgroup[..] {
+                    [] => "/".to_owned(),
+                    _ => tenant.cgroup.join("/"),
+                },
+                phase: tenant.phase + 1,
+                flows: names.collect(),
+                demand: claims[index].demand,
+                due: entitled[index].due,
+                kept: tenant.kept(self.shared, alone),
+                bytes_per_s: tenant.sum(self.shared, Measured::bytes_per_s),
+                alone_bytes_per_s: tenant.sum(alone, Measured::bytes_per_s),
+                waits: watched.waits,
+                none_waits,
+                verdict: compared.map(|(got, none)| got.verdict(&none, &entitled[index], is_roomy)),
+                shut_out_us: watched.waits.map(|_| watched.shut_out.0 as f64 / 1e3),
+            }
+        };
+        plan.tenants.iter().enumerate().map(report).collect()
     }
 }

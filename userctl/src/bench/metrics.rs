@@ -8,13 +8,13 @@ use std::{iter, slice};
 use sched_core::CostTable;
 
 use super::latency::pool;
-use super::results::{FlowResult, Run};
-use super::scenario::Scenario;
+use super::results::{BaselineLoad, FlowResult, Run};
+use super::scenario::{Flow, Scenario};
 use crate::calibrate::profile::Costs;
-use crate::fio::report::{Second, Transfer};
+use crate::fio::report::{Latency, Second, Transfer};
 use crate::fio::Measured;
 
-/// Scores a run. `alone` holds each flow's bytes a second without the others, or nothing.
+/// A run's figures, yet to be [judged](super::judge). `alone` holds each flow's bytes a second without the others, or nothing.
 pub(super) fn score(
     scenario: &Scenario,
     scheduler: String,
@@ -39,6 +39,7 @@ pub(super) fn score(
             FlowResult {
                 cgroup: flow.cgroup.display().to_string(),
                 weight: scenario.weights[&flow.cgroup],
+                demand: None,
                 due: 0.0,
                 kept: None,
                 wanted_share: scenario.wanted_share(flow),
@@ -55,13 +56,16 @@ pub(super) fn score(
                 slowdown: alone.and_then(|alone| ratio(alone, bytes_per_s(measured))),
                 latency_us: pool(transfers(measured).map(|each| &each.latency_ns).collect()),
                 sync_latency_us: pool(measured.syncs.iter().collect()),
+                waits: None,
+                none_waits: None,
+                verdict: None,
             }
         })
         .collect();
     let error = |flow: &FlowResult| (flow.share / flow.wanted_share - 1.0).abs();
     let steady_error =
         |flow: &FlowResult| Some((flow.steady_share? / flow.wanted_share - 1.0).abs());
-    let mut run = Run {
+    Run {
         scheduler,
         label: None,
         worst_of_due: None,
@@ -77,9 +81,32 @@ pub(super) fn score(
             flow.bytes_by_second.iter().take(seconds).sum()
         }),
         flows,
-    };
-    run.weigh_kept();
-    run
+    }
+}
+
+/// What a flow's run alone shows of its demand.
+///
+/// The mean number of its requests outstanding is a bound on the part of the time that it has one.
+/// A job that is never told to pause is always busy: its gaps are fio's own, and too short to use.
+pub(super) fn load(flow: &Flow, alone: &Measured) -> BaselineLoad {
+    let requests = transfers(alone).map(|each| each.iops * each.latency_ns.mean / 1e9);
+    let runtime_ms = transfers(alone)
+        .map(|each| each.runtime_ms)
+        .max()
+        .unwrap_or(0);
+    let syncing_ms = |syncs: &Latency| syncs.count as f64 * syncs.mean / 1e6;
+    let syncs = ratio(alone.syncs.iter().map(syncing_ms).sum(), runtime_ms as f64);
+    let latencies = transfers(alone).map(|each| &each.latency_ns).collect();
+    let means = pool(latencies)
+        .into_iter()
+        .chain(pool(alone.syncs.iter().collect()));
+    BaselineLoad {
+        demand: match flow.pauses() {
+            true => requests.chain(syncs).sum::<f64>().min(1.0),
+            false => 1.0,
+        },
+        mean_wait_us: means.map(|latency| latency.mean).reduce(f64::max),
+    }
 }
 
 pub(super) fn bytes_per_s(measured: &Measured) -> f64 {
@@ -179,6 +206,7 @@ mod tests {
     use std::path::Path;
 
     use super::*;
+    use crate::bench::judge;
 
     /// Scores a built-in scenario whose flows read and write at the given rates.
     fn run(name: &str, rates: &[(f64, f64)], alone: &[f64]) -> Run {
@@ -196,14 +224,17 @@ mod tests {
         });
         let scenario = Scenario::load(Path::new(name)).unwrap();
         let measured: Vec<_> = measured.collect();
-        score(
+        let mut run = score(
             &scenario,
             String::new(),
             BTreeMap::new(),
             &measured,
             alone,
             None,
-        )
+        );
+        let entitled = judge::entitlements(&scenario, &[]);
+        judge::judge(slice::from_mut(&mut run), &entitled, &[]);
+        run
     }
 
     #[test]

@@ -6,12 +6,14 @@ mod adjust;
 mod baseline;
 pub(crate) mod built_in;
 pub(crate) mod contender;
+mod judge;
 mod latency;
 pub(crate) mod list;
 mod metrics;
 mod place;
 pub(crate) mod results;
 pub(crate) mod scenario;
+pub(crate) mod scores;
 pub(crate) mod summary;
 pub(crate) mod table;
 pub(crate) mod testbed;
@@ -122,6 +124,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         filesystem,
         profile: profile.clone(),
         baselines: BTreeMap::new(),
+        baseline_loads: BTreeMap::new(),
         scenarios: Vec::new(),
     };
     if let Some(earlier) = earlier {
@@ -132,22 +135,33 @@ pub(crate) fn run(args: Args) -> Result<()> {
             results.place()
         );
         results.baselines = earlier.baselines;
+        results.baseline_loads = earlier.baseline_loads;
+        baseline::infer_loads(&scenarios, &results.baselines, &mut results.baseline_loads);
     }
     let testbed = Testbed::borrow(target)?;
     let contenders = try_contenders(&testbed, &args.schedulers)?;
 
-    let baselines = Baselines::missing(&scenarios, &results.baselines);
+    let baselines = Baselines::missing(&scenarios, &results.baseline_loads);
     let shared = scenarios
         .iter()
         .flat_map(|scenario| iter::repeat_n(scenario.duration(), contenders.len()));
     let mut progress = Progress::new(baselines.durations().chain(shared).collect());
-    baselines.measure(&testbed, &mut progress, &mut results.baselines)?;
+    baselines.measure(
+        &testbed,
+        &mut progress,
+        &mut results.baselines,
+        &mut results.baseline_loads,
+    )?;
     for (index, scenario) in scenarios.iter().enumerate() {
-        let alone = baseline::rates(scenario, &results.baselines);
+        let alone = baseline::of(scenario, &results.baselines);
+        let loads = baseline::of(scenario, &results.baseline_loads);
+        let entitled = judge::entitlements(scenario, &loads);
+        let ramps = scenario.jobs().map(|job| job.seconds("ramp_time"));
         results.scenarios.push(ScenarioResult {
             name: scenario.name.clone(),
             jobs: scenario.jobs().map(Job::to_string).collect(),
             cores: scenario.cores,
+            ramp_s: ramps.reduce(f64::max),
             runs: Vec::new(),
         });
         for (number, contender) in (index * contenders.len() + 1..).zip(&contenders) {
@@ -170,6 +184,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
                 ..metrics::score(scenario, name, tunables, &measured, &alone, costs.as_ref())
             };
             results.scenarios[index].runs.push(run);
+            judge::judge(&mut results.scenarios[index].runs, &entitled, &loads);
             if let Some(path) = &args.output {
                 output::save(path, &output::json(&results)?)?;
             }

@@ -3,11 +3,12 @@
 //! The results of `fairio bench`, as `--json` prints them. Keys may be added, but never changed.
 
 use std::collections::BTreeMap;
-use std::ops::Add;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
+use ssd_model::replay::score::{Entitlement, Verdict, Waits};
 
+use super::judge;
 use crate::calibrate::profile::Profile;
 use crate::host::device::BlockDevice;
 use crate::host::disk::Disk;
@@ -28,7 +29,17 @@ pub(crate) struct Results {
     /// The bytes a second of each load alone, by its options.
     #[serde(default)]
     pub(crate) baselines: BTreeMap<String, f64>,
+    /// More about the same runs, which earlier releases did not store.
+    #[serde(default)]
+    pub(crate) baseline_loads: BTreeMap<String, BaselineLoad>,
     pub(crate) scenarios: Vec<ScenarioResult>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct BaselineLoad {
+    /// The part of its time that it had a request outstanding.
+    pub(crate) demand: f64,
+    pub(crate) mean_wait_us: Option<f64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -46,6 +57,8 @@ pub(crate) struct ScenarioResult {
     pub(crate) jobs: String,
     /// The number of cores, if this is a step of a sweep.
     pub(crate) cores: Option<usize>,
+    /// The longest `ramp_time`. fio keeps no latency from it.
+    pub(crate) ramp_s: Option<f64>,
     pub(crate) runs: Vec<Run>,
 }
 
@@ -74,7 +87,9 @@ pub(crate) struct Run {
 pub(crate) struct FlowResult {
     pub(crate) cgroup: String,
     pub(crate) weight: Weight,
-    /// The part of its throughput alone that the flow should keep: its weight's share.
+    /// The part of its time that it has a request outstanding when it is alone.
+    pub(crate) demand: Option<f64>,
+    /// The part of its throughput alone that the flow should keep.
     #[serde(default)]
     pub(crate) due: f64,
     /// Throughput beside the other flows ÷ throughput alone.
@@ -97,6 +112,11 @@ pub(crate) struct FlowResult {
     pub(crate) latency_us: Option<LatencyResult>,
     /// Of `fsync` and its like, if the flow called any and fio timed them.
     pub(crate) sync_latency_us: Option<LatencyResult>,
+    /// The worse of those two.
+    pub(crate) waits: Option<Waits>,
+    /// The same in the scenario's run under `none`, if it has one.
+    pub(crate) none_waits: Option<Waits>,
+    pub(crate) verdict: Option<Verdict>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -120,11 +140,17 @@ impl Results {
         }
     }
 
-    /// Works out what flows kept, which the first release did not store.
+    /// Works out what earlier releases did not store. Their flows count as always busy.
     pub(crate) fn complete(&mut self) {
-        let scenarios = self.scenarios.iter_mut();
-        let runs = scenarios.flat_map(|scenario| &mut scenario.runs);
-        runs.for_each(Run::weigh_kept);
+        for scenario in &mut self.scenarios {
+            // The ramp came with the dues by demand.
+            if scenario.ramp_s.is_none() {
+                let first = scenario.runs.iter().take(1).flat_map(|run| &run.flows);
+                let busy = |flow: &FlowResult| Entitlement::when_all_are_busy(flow.wanted_share);
+                let entitled: Vec<_> = first.map(busy).collect();
+                judge::judge(&mut scenario.runs, &entitled, &[]);
+            }
+        }
     }
 }
 
@@ -133,23 +159,8 @@ impl Run {
         self.label.as_ref().unwrap_or(&self.scheduler)
     }
 
-    /// Sets what each flow kept against its due. A flow that did nothing alone has no such figure.
-    pub(super) fn weigh_kept(&mut self) {
-        for flow in &mut self.flows {
-            let alone = flow.alone_bytes_per_s.filter(|&alone| alone > 0.0);
-            flow.kept = alone.map(|alone| flow.bytes_per_s / alone);
-            flow.due = flow.wanted_share;
-        }
-        let flows = self.flows.iter();
-        let of_due = flows.clone().filter_map(FlowResult::of_due);
-        self.worst_of_due = of_due.reduce(f64::min);
-        self.kept_sum = flows.filter_map(|flow| flow.kept).reduce(Add::add);
-    }
-}
-
-impl FlowResult {
-    pub(crate) fn of_due(&self) -> Option<f64> {
-        Some(self.kept? / self.due)
+    pub(super) fn is_unscheduled(&self) -> bool {
+        self.scheduler == "none"
     }
 }
 

@@ -36,6 +36,15 @@ pub(super) struct Flow {
     pub(super) jobs: Vec<Job>,
 }
 
+impl Flow {
+    /// Whether each of its jobs is told to go slower than it could.
+    pub(super) fn pauses(&self) -> bool {
+        let options = ["rate", "rate_iops", "thinktime"];
+        let pauses = |job: &Job| options.iter().any(|key| job.get(key).is_some());
+        self.jobs.iter().all(pauses)
+    }
+}
+
 impl Scenario {
     /// Loads the built-in scenario of that name, or else the file.
     pub(super) fn load(name: &Path) -> Result<Self> {

@@ -5,6 +5,7 @@
 use std::iter;
 
 use super::results::{Results, Run, ScenarioResult};
+use super::scores;
 use crate::output::columns;
 
 pub(crate) const KEPT: &str = "The worst tenant's part of its due, and the sum of what all kept";
@@ -22,7 +23,8 @@ pub(crate) fn kept_cell(worst_of_due: Option<f64>, kept_sum: Option<f64>) -> Opt
 /// Those that have two or more scenarios to compare.
 pub(crate) fn all(results: &Results) -> impl Iterator<Item = Summary> {
     let kept = summary(results, KEPT, |_, run| {
-        kept_cell(run.worst_of_due, run.kept_sum)
+        let flag = scores::flag(run.flows.iter().map(|flow| flow.verdict));
+        Some(kept_cell(run.worst_of_due, run.kept_sum)? + &flag)
     });
     let sweep = summary(results, "IOPS by the number of cores", |scenario, run| {
         scenario.cores.map(|_| format!("{:.0}", run.iops))

@@ -3,10 +3,11 @@
 //! A scenario's results as text.
 
 use super::results::{FlowResult, LatencyResult, Results, Run, ScenarioResult};
+use super::scores::{self, Score};
 use crate::output::{columns, printable};
 
 pub(crate) const MIB: f64 = 1024.0 * 1024.0;
-const NOTHING: &str = "-";
+pub(super) const NOTHING: &str = "-";
 
 pub(crate) fn percent(fraction: f64) -> String {
     format!("{:.1}%", fraction * 100.0)
@@ -26,6 +27,14 @@ pub(crate) fn figure(value: Option<f64>) -> String {
     }
 }
 
+/// Microseconds, as milliseconds.
+pub(super) fn millis(micros: Option<f64>) -> String {
+    match micros.map(|micros| micros / 1e3) {
+        Some(millis) if millis < 1.0 => format!("{millis:.3}"),
+        millis => figure(millis),
+    }
+}
+
 pub(super) fn render(results: &Results, scenario: &ScenarioResult) -> String {
     let device = results.place();
     let mut title = format!("{} on {device}, Linux {}", scenario.name, results.kernel);
@@ -34,12 +43,49 @@ pub(super) fn render(results: &Results, scenario: &ScenarioResult) -> String {
     }
     let flows = columns(2, &flow_rows(scenario));
     let runs = columns(1, &run_rows(scenario));
-    format!("{}\n\n{flows}\n{runs}\n", printable(&title))
+    let scores = score_rows(scenario).map(|rows| {
+        let caveats = caveats(scenario).map(|caveat| caveat + "\n");
+        columns(2, &rows) + &caveats.collect::<String>() + "\n"
+    });
+    let scores = scores.unwrap_or_default();
+    format!("{}\n\n{flows}\n{scores}{runs}\n", printable(&title))
+}
+
+/// Each tenant's due and waits, if there was a baseline.
+pub(crate) fn score_rows(scenario: &ScenarioResult) -> Option<Vec<Vec<String>>> {
+    scenario.runs.first()?.kept_sum?;
+    let scores = scenario.runs.iter().flat_map(|run| {
+        run.flows.iter().map(|flow| Score {
+            scheduler: run.title().to_owned(),
+            tenant: &flow.cgroup,
+            due: flow.due,
+            kept: flow.kept,
+            waits: flow.waits,
+            none_waits: flow.none_waits,
+            verdict: flow.verdict,
+        })
+    });
+    Some(scores::rows(scores))
+}
+
+/// What the waits in those rows leave out.
+pub(crate) fn caveats(scenario: &ScenarioResult) -> impl Iterator<Item = String> {
+    let ramp = scenario
+        .ramp_s
+        .filter(|&seconds| seconds > 0.0)
+        .map(|seconds| {
+            format!(
+                "fio times no request in the ramp of {seconds} s; with --ramp 0 all waits count."
+            )
+        });
+    let lacks_none = !scenario.runs.iter().any(Run::is_unscheduled);
+    let none = "Add none to the schedulers to see who is worse off than without one.";
+    ramp.into_iter().chain(lacks_none.then(|| none.to_owned()))
 }
 
 /// A heading, and a row for each flow under each scheduler.
 pub(crate) fn flow_rows(scenario: &ScenarioResult) -> Vec<Vec<String>> {
-    let heading = "scheduler,cgroup,weight,due,kept,of due,wanted,share,IOPS,MiB/s,min,max,\
+    let heading = "scheduler,cgroup,weight,wanted,share,IOPS,MiB/s,min,max,\
                    mean ms,stddev,p99,max,sync ms,sync p99,slowdown";
     let rows = scenario.runs.iter().flat_map(|run| {
         let flows = run.flows.iter();
@@ -70,19 +116,12 @@ pub(crate) fn table(heading: &str, mut rows: Vec<Vec<String>>) -> Vec<Vec<String
 fn flow_row(scheduler: &str, flow: &FlowResult) -> Vec<String> {
     let mib = |bytes: Option<f64>| figure(bytes.map(|bytes| bytes / MIB));
     let millis = |latency: &Option<LatencyResult>, micros: fn(&LatencyResult) -> f64| {
-        let millis = latency.as_ref().map(|latency| micros(latency) / 1e3);
-        match millis {
-            Some(millis) if millis < 1.0 => format!("{millis:.3}"),
-            _ => figure(millis),
-        }
+        millis(latency.as_ref().map(micros))
     };
     vec![
         scheduler.to_owned(),
         flow.cgroup.clone(),
         flow.weight.to_string(),
-        percent_if_known(flow.kept.and(Some(flow.due))),
-        percent_if_known(flow.kept),
-        percent_if_known(flow.of_due()),
         percent(flow.wanted_share),
         percent(flow.share),
         format!("{:.0}", flow.iops),

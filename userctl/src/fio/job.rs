@@ -110,6 +110,12 @@ impl Job {
         [0, 1, 2].map(|direction| sizes[direction.min(sizes.len() - 1)])
     }
 
+    /// The value of an option that is a time, or 0 if it gives none plainly.
+    pub(crate) fn seconds(&self, key: &str) -> f64 {
+        let time = self.get(key).and_then(|text| job::longest_time(text).ok());
+        time.unwrap_or_default().as_secs_f64()
+    }
+
     /// How long the job should take, if it says so plainly.
     pub(crate) fn duration(&self) -> Option<Duration> {
         let optional = |key| job::longest_time(self.get(key).unwrap_or("0")).ok();

@@ -4,6 +4,7 @@
 
 use ssd_model::replay::{InputReport, Report, Run, Slowdowns};
 
+use crate::bench::scores::{self, Score};
 use crate::{output, trace};
 
 fn input_line(input: &InputReport) -> String {
@@ -48,20 +49,17 @@ fn percent(part: Option<f64>) -> String {
 }
 
 fn tenant_rows(runs: &[Run]) -> Vec<Vec<String>> {
-    let heads = ["scheduler", "tenant", "due", "kept", "of its due"];
-    let mut rows = vec![heads.map(String::from).to_vec()];
-    for run in runs {
-        rows.extend(run.tenants.iter().map(|tenant| {
-            vec![
-                label_in(run, tenant.phase),
-                tenant.name.clone(),
-                percent(Some(tenant.due)),
-                percent(tenant.kept),
-                percent(tenant.kept.map(|kept| kept / tenant.due)),
-            ]
-        }));
-    }
-    rows
+    scores::rows(runs.iter().flat_map(|run| {
+        run.tenants.iter().map(|tenant| Score {
+            scheduler: label_in(run, tenant.phase),
+            tenant: &tenant.name,
+            due: tenant.due,
+            kept: tenant.kept,
+            waits: tenant.waits,
+            none_waits: tenant.none_waits,
+            verdict: tenant.verdict,
+        })
+    }))
 }
 
 fn flow_rows(runs: &[Run]) -> Vec<Vec<String>> {
@@ -80,15 +78,19 @@ fn flow_rows(runs: &[Run]) -> Vec<Vec<String>> {
     let mut rows = vec![heads.map(String::from).to_vec()];
     for run in runs {
         for flow in &run.flows {
+            let micros = |micros: f64, decimals: usize| match flow.requests {
+                0 => "-".to_owned(),
+                _ => format!("{micros:.decimals$}"),
+            };
             rows.push(vec![
                 label_in(run, flow.phase),
                 flow.name.clone(),
                 flow.requests.to_string(),
                 format!("{:.*}", usize::from(flow.iops < 100.0), flow.iops),
                 format!("{:.1}", flow.bytes_per_s / 1e6),
-                format!("{:.1}", flow.mean_us),
-                format!("{:.0}", flow.p99_us),
-                format!("{:.0}", flow.p999_us),
+                micros(flow.mean_us, 1),
+                micros(flow.p99_us, 0),
+                micros(flow.p999_us, 0),
                 or_dash(flow.slowdown),
                 or_dash(flow.common_slowdown),
             ]);
@@ -163,7 +165,8 @@ pub(super) fn overview<'a>(scenarios: impl Iterator<Item = (&'a str, &'a Report)
             rows.push(row("worst of due, sum kept", label));
         }
         rows.push(row(name, |run| {
-            format!("{}, {:.2}", percent(run.worst_of_due), run.kept_sum)
+            let flag = scores::flag(run.tenants.iter().map(|tenant| tenant.verdict));
+            format!("{}, {:.2}{flag}", percent(run.worst_of_due), run.kept_sum)
         }));
     }
     output::columns(1, &rows)

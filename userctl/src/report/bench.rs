@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::charts::{self, Panel, Row};
 use super::page::Page;
 use crate::bench::results::{FlowResult, LatencyResult, Results, Run, ScenarioResult};
-use crate::bench::summary;
 use crate::bench::table::{self, MIB};
+use crate::bench::{scores, summary};
 
 pub(super) fn add(page: &mut Page, results: &Results) -> Result<()> {
     for summary in summary::all(results) {
@@ -52,6 +52,10 @@ fn add_scenario(page: &mut Page, results: &Results, scenario: &ScenarioResult) -
     if first.kept_sum.is_some() {
         let kept = by_run(runs, |flow| (flow.kept.unwrap_or(f64::NAN), flow.due));
         page.chart(charts::KEPT, &charts::kept(&kept)?);
+    }
+    if let Some(rows) = table::score_rows(scenario) {
+        page.table(2, &rows);
+        table::caveats(scenario).for_each(|caveat| page.text("p", &caveat));
     }
     let wanted = first.flows.iter().map(|flow| flow.wanted_share).collect();
     let mut shares = vec![("wanted".to_owned(), wanted)];
@@ -161,7 +165,7 @@ pub(super) fn csv<'a>(all: impl Iterator<Item = &'a Results>) -> Result<String> 
         bytes_per_s,latency_mean_us,latency_stddev_us,latency_p99_us,latency_max_us,slowdown,\
         due,kept,sync_mean_us,sync_p99_us";
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(HEADING.split(','))?;
+    writer.write_record(HEADING.split(',').chain(scores::CSV_HEADING.split(',')))?;
     for results in all {
         for scenario in &results.scenarios {
             for run in &scenario.runs {
@@ -172,7 +176,10 @@ pub(super) fn csv<'a>(all: impl Iterator<Item = &'a Results>) -> Result<String> 
                         .into_iter()
                         .chain([&flow.cgroup])
                         .map(|name| inert(name));
-                    writer.write_record(names.chain(csv_figures(flow)))?;
+                    let cells: Vec<_> = names.chain(csv_figures(flow)).collect();
+                    let waits = [flow.waits, flow.none_waits];
+                    writer
+                        .serialize((cells, scores::csv_cells(flow.demand, waits, flow.verdict)))?;
                 }
             }
         }

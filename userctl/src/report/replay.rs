@@ -6,12 +6,14 @@ use std::iter;
 
 use anyhow::Result;
 use serde::Deserialize;
+use ssd_model::replay::score::{Verdict, Waits};
 
 use super::bench::inert;
 use super::charts::{self, Row};
 use super::page::Page;
+use crate::bench::scores::{self, Score};
 use crate::bench::summary;
-use crate::bench::table::{self, figure, percent, percent_if_known};
+use crate::bench::table::figure;
 use crate::capture::summary::Capture;
 
 /// As much of `fairio replay --json` as is drawn.
@@ -48,6 +50,10 @@ struct Tenant {
     flows: Vec<String>,
     due: f64,
     kept: Option<f64>,
+    demand: Option<f64>,
+    waits: Option<Waits>,
+    none_waits: Option<Waits>,
+    verdict: Option<Verdict>,
 }
 
 #[derive(Deserialize)]
@@ -56,9 +62,9 @@ struct Flow {
     requests: u64,
     iops: f64,
     bytes_per_s: f64,
-    mean_us: f64,
-    p99_us: f64,
-    max_us: f64,
+    mean_us: Option<f64>,
+    p99_us: Option<f64>,
+    max_us: Option<f64>,
     slowdown: Option<f64>,
     common_slowdown: Option<f64>,
 }
@@ -105,7 +111,10 @@ fn summary_rows(scenarios: &[&[Run]]) -> Vec<Vec<String>> {
     let labels = scenarios[0].iter().map(Run::label);
     let mut rows = vec![iter::once("scenario".to_owned()).chain(labels).collect()];
     for runs in scenarios {
-        let cell = |run: &Run| summary::kept_cell(run.worst_of_due, run.kept_sum);
+        let cell = |run: &Run| {
+            let flag = scores::flag(run.tenants.iter().map(|tenant| tenant.verdict));
+            Some(summary::kept_cell(run.worst_of_due, run.kept_sum)? + &flag)
+        };
         let cells = iter::once(runs[0].scenario.clone()).chain(runs.iter().map(cell));
         rows.push(cells.map(Option::unwrap_or_default).collect());
     }
@@ -125,19 +134,19 @@ fn add_kept(page: &mut Page, runs: &[Run]) -> Result<()> {
     for run in runs {
         let bar = |tenant: &Tenant| (tenant.kept.unwrap_or(f64::NAN), tenant.due);
         bars.push((run.label(), run.tenants.iter().map(bar).collect()));
-        rows.extend(run.tenants.iter().map(|tenant| {
-            vec![
-                run.label(),
-                tenant.name.clone(),
-                percent(tenant.due),
-                percent_if_known(tenant.kept),
-                percent_if_known(tenant.kept.map(|kept| kept / tenant.due)),
-            ]
+        rows.extend(run.tenants.iter().map(|tenant| Score {
+            scheduler: run.label(),
+            tenant: &tenant.name,
+            due: tenant.due,
+            kept: tenant.kept,
+            waits: tenant.waits,
+            none_waits: tenant.none_waits,
+            verdict: tenant.verdict,
         }));
     }
     page.legend(&names);
     page.chart(charts::KEPT, &charts::kept(&bars)?);
-    page.table(2, &table::table("scheduler,tenant,due,kept,of due", rows));
+    page.table(2, &scores::rows(rows.into_iter()));
     Ok(())
 }
 
@@ -160,7 +169,8 @@ fn add_latencies(page: &mut Page, runs: &[Run], captures: &[Capture]) -> Result<
             names.iter().map(mean_ms).collect(),
         )
     });
-    let latencies: Vec<_> = measured.chain(by_run(|flow| flow.mean_us / 1e3)).collect();
+    let simulated = by_run(|flow| flow.mean_us.unwrap_or(f64::NAN) / 1e3);
+    let latencies: Vec<_> = measured.chain(simulated).collect();
     page.chart("Mean latency", &charts::bars("ms", &latencies)?);
     let slowdowns = by_run(|flow| flow.slowdown.unwrap_or(f64::NAN));
     page.chart(
@@ -193,7 +203,7 @@ fn rows(runs: &[Run]) -> Vec<Vec<String>> {
     let mut rows = vec![heading.map(str::to_owned).to_vec()];
     for run in runs {
         rows.extend(run.flows.iter().map(|flow| {
-            let figures = [flow.iops, flow.mean_us, flow.p99_us].map(Some).into_iter();
+            let figures = [Some(flow.iops), flow.mean_us, flow.p99_us].into_iter();
             let figures = figures
                 .chain([flow.slowdown, Some(run.fairness)])
                 .map(figure);
@@ -206,12 +216,12 @@ fn rows(runs: &[Run]) -> Vec<Vec<String>> {
     rows
 }
 
-/// A row for each flow of each run. The due and what was kept are those of its tenant.
+/// A row for each flow of each run. The due, what was kept and the waits are those of its tenant.
 pub(super) fn csv(replays: &[&Replay]) -> Result<String> {
     const HEADING: &str = "device,scenario,scheduler,host,flow,tenant,requests,iops,bytes_per_s,\
         mean_us,p99_us,max_us,slowdown,common_slowdown,due,kept,fairness";
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(HEADING.split(','))?;
+    writer.write_record(HEADING.split(',').chain(scores::CSV_HEADING.split(',')))?;
     for replay in replays {
         let device = replay.device();
         for run in &replay.runs {
@@ -234,6 +244,11 @@ pub(super) fn csv(replays: &[&Replay]) -> Result<String> {
                     tenant.map(|tenant| tenant.due),
                     tenant.and_then(|tenant| tenant.kept),
                     run.fairness,
+                    scores::csv_cells(
+                        tenant.and_then(|tenant| tenant.demand),
+                        tenant.map_or([None; 2], |tenant| [tenant.waits, tenant.none_waits]),
+                        tenant.and_then(|tenant| tenant.verdict),
+                    ),
                 ))?;
             }
         }

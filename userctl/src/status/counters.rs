@@ -21,6 +21,9 @@ pub(super) struct Counters {
     /// The time that it was held for others.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) held_us: Option<u64>,
+    /// The part of the disk's time that the scheduler found it entitled to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) due_us: Option<u64>,
 }
 
 impl Counters {
@@ -31,6 +34,7 @@ impl Counters {
             wait_us: field(line, "wait_us").unwrap_or(0),
             lost_us: field(line, "lost_us"),
             held_us: field(line, "held_us"),
+            due_us: field(line, "due_us"),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 //! `fairio top`: each busy cgroup's wanted and measured share, as it happens.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::thread;
@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{ensure, Result};
 use serde::Serialize;
+use ssd_model::replay::score::{self, Claim, Entitlement};
 
 use super::counters::{self, Counters};
 use super::pods::{Pod, Pods};
@@ -126,6 +127,7 @@ impl Reading {
             wait_us: grown(now.wait_us, then.wait_us),
             lost_us: now.lost_us.map(|now| grown(now, then.lost_us.unwrap_or(0))),
             held_us: now.held_us.map(|now| grown(now, then.held_us.unwrap_or(0))),
+            due_us: now.due_us.map(|now| grown(now, then.due_us.unwrap_or(0))),
         };
         let then = earlier.subtree_bytes.unwrap_or(0);
         self.subtree_bytes = self.subtree_bytes.map(|now| grown(now, then));
@@ -141,38 +143,34 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
         counters.requests > 0 || counters.held_us > Some(0)
     };
     let busy: Vec<_> = done.keys().copied().filter(|dir| is_busy(dir)).collect();
-    let active: BTreeSet<_> = busy.iter().flat_map(|dir| dir.ancestors()).collect();
     let weight = |dir: &Path| done.get(dir).map(|own| own.weight).unwrap_or_default();
-    // A cgroup's own I/O competes with its children at the default weight.
-    let own_weight = f64::from(Weight::default().get());
-    let (mut childrens_weights, mut childrens_bytes) = (BTreeMap::new(), BTreeMap::new());
-    for dir in active {
-        *childrens_weights.entry(dir.parent()).or_insert(0.0) += f64::from(weight(dir).get());
-    }
+    // Only the scheduler knows who asks for little. Where it does not say, all count as busy.
+    let claim = |dir: &&Path| {
+        let names = dir.iter().map(|name| name.to_string_lossy().into());
+        Claim::steady(names.collect(), 1.0)
+    };
+    let claims: Vec<_> = busy.iter().map(claim).collect();
+    let by_weight = score::entitlements(&claims, |names| {
+        weight(&PathBuf::from_iter(names)).get().into()
+    });
+    let mut childrens_bytes = BTreeMap::new();
     for (dir, own) in done {
         *childrens_bytes.entry(dir.parent()).or_insert(0) += own.subtree_bytes.unwrap_or(0);
     }
-    let competing = |parent: &Path| {
-        let weights = childrens_weights.get(&Some(parent)).unwrap_or(&0.0);
-        weights + if is_busy(parent) { own_weight } else { 0.0 }
-    };
     let of_the_time = |micros: u64| micros as f64 / 1e6 / seconds;
-    let share_of_parent =
-        |dir: &Path| Some(f64::from(weight(dir).get()) / competing(dir.parent()?));
     let total_cost: u64 = done.values().map(|own| own.counters.cost).sum();
-    let flow = |dir: &Path| {
+    let flow = |(dir, by_weight): (&Path, Entitlement)| {
         let Reading { counters, .. } = done[dir];
         let theirs = childrens_bytes.get(&Some(dir)).copied().unwrap_or(0);
         let own_bytes = done[dir]
             .subtree_bytes
             .map(|all| all.saturating_sub(theirs));
-        let down_the_tree: f64 = dir.ancestors().filter_map(share_of_parent).product();
         Flow {
             disk: counters::disk_name(disk),
             cgroup: cgroup::name(dir),
             pod: pods.of(dir),
             weight: weight(dir),
-            wanted_share: down_the_tree * own_weight / competing(dir),
+            wanted_share: counters.due_us.map_or(by_weight.due, of_the_time),
             share: counters.cost as f64 / total_cost.max(1) as f64,
             iops: counters.requests as f64 / seconds,
             bytes_per_s: own_bytes.map(|bytes| bytes as f64 / seconds),
@@ -181,7 +179,7 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
             held: counters.held_us.map(of_the_time),
         }
     };
-    let mut flows: Vec<_> = busy.iter().copied().map(flow).collect();
+    let mut flows: Vec<_> = busy.into_iter().zip(by_weight).map(flow).collect();
     flows.sort_by(|a, b| b.share.total_cmp(&a.share));
     flows
 }
@@ -264,10 +262,11 @@ mod tests {
                 wait_us: requests * 7,
                 lost_us: Some(requests * 100_000),
                 held_us: None,
+                due_us: None,
             },
             subtree_bytes: Some(subtree_bytes),
         };
-        let done = BTreeMap::from([
+        let mut done = BTreeMap::from([
             (Path::new("/"), reading("100", 1, 100)),
             (Path::new("/idle"), reading("9000", 0, 0)),
             (Path::new("/a"), reading("300", 0, 90)),
@@ -283,5 +282,11 @@ mod tests {
         );
         assert_eq!(flows[0].mean_wait_us, 7.0);
         assert_eq!((flows[0].lost, flows[0].held), (Some(0.3), None));
+
+        done.get_mut(Path::new("/a/y")).unwrap().counters.due_us = Some(1_400_000);
+        assert_eq!(
+            super::flows("0:0", &done, 2.0, &Pods::read())[0].wanted_share,
+            0.7
+        );
     }
 }
