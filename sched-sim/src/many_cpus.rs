@@ -14,11 +14,12 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use sched_core::{
-    Description, Disk, Events, FlowId, Flows, Host, Kind, Nanos, Operation, Origin, Policy, Queues,
-    Relaxed, Ticket, MAX_FLOWS,
+    Description, Disk, Events, FlowId, Flows, Host, Kind, Nanos, Operation, Policy, Queues,
+    MAX_FLOWS,
 };
 
 use crate::scheduler::{Job, Jobs, Scheduler};
+use crate::{HardwareQueue, Receipt};
 
 const LINE: usize = 64;
 /// The disk does a million requests a second, and none in less than this.
@@ -151,9 +152,10 @@ impl Watcher {
 /// Threads that each keep some reads outstanding from one CPU, with a hardware queue for each CPU.
 pub struct ManyCpus<P: Policy> {
     host: Watched<P>,
-    near: Vec<Relaxed<FlowId>>,
+    queues: Vec<HardwareQueue<Job<Thread>>>,
     cgroups: BTreeSet<FlowId>,
-    in_disk: VecDeque<(Nanos, Thread, Ticket)>,
+    /// With the CPU whose queue each went through.
+    in_disk: VecDeque<(Nanos, Thread, (u32, Receipt))>,
     watcher: Option<Watcher>,
     rng: fastrand::Rng,
     now: Nanos,
@@ -171,7 +173,7 @@ impl<P: Policy> ManyCpus<P> {
                 scheduler: Box::new(Scheduler::new(disk, cpus)),
                 locked: RefCell::default(),
             },
-            near: (0..cpus).map(|_| Relaxed::default()).collect(),
+            queues: (0..cpus).map(|_| HardwareQueue::new(disk.depth)).collect(),
             cgroups: BTreeSet::new(),
             in_disk: VecDeque::new(),
             watcher: None,
@@ -206,7 +208,8 @@ impl<P: Policy> ManyCpus<P> {
             if self.host.scheduler.take_deadline(self.now) {
                 let has_work = self.host.timer(self.now);
                 self.after_event(0)?;
-                for cpu in (0..self.near.len() as u32).filter(|_| has_work) {
+                for cpu in 0..self.queues.len() as u32 {
+                    self.queues[cpu as usize].timer_fired(has_work);
                     if self.dispatch(cpu) {
                         self.after_event(cpu)?;
                     }
@@ -221,10 +224,9 @@ impl<P: Policy> ManyCpus<P> {
                 .filter(|r| is_done(r))
                 .count();
             let next = (done > 0).then(|| self.in_disk.remove(self.rng.usize(..done)));
-            if let Some((_, thread, ticket)) = next.flatten() {
-                if self.host.complete(ticket, self.now) {
-                    self.dispatch(thread.0);
-                }
+            if let Some((_, thread, (cpu, receipt))) = next.flatten() {
+                self.queues[cpu as usize].complete(&self.host, receipt, self.now);
+                self.dispatch(cpu);
                 self.submit(thread);
                 self.after_event(thread.0)?;
                 moves.requests[thread.1.index()] += 1;
@@ -252,27 +254,19 @@ impl<P: Policy> ManyCpus<P> {
             bytes: 4_096,
             arrived: self.now,
         };
-        let origin = Origin {
-            cgroup: payload.1,
-            cpu: self.host.flows().cpu(payload.0),
-        };
-        let flow = self.host.flow_for(origin, description.kind);
         let job = Job {
             description,
             payload,
         };
-        match self.host.clear(flow, description) {
-            Some(ticket) => self.in_disk.push_back((self.now, payload, ticket)),
-            None => (self.host).arrive_near(&self.near[payload.0 as usize], flow, job, self.now),
-        }
+        self.queues[payload.0 as usize].insert(&self.host, payload.1, payload.0, job);
         self.dispatch(payload.0);
     }
 
     /// Returns whether there was a request.
     fn dispatch(&mut self, cpu: u32) -> bool {
-        let (near, before) = (self.near[cpu as usize].get(), self.in_disk.len());
-        while let Some(next) = self.host.dispatch(near, self.now) {
-            (self.in_disk).push_back((self.now, next.request.payload, next.ticket));
+        let before = self.in_disk.len();
+        while let Some((job, receipt)) = self.queues[cpu as usize].next(&self.host, self.now) {
+            (self.in_disk).push_back((self.now, job.payload, (cpu, receipt)));
         }
         self.in_disk.len() > before
     }

@@ -4,13 +4,10 @@
 
 use std::collections::BTreeMap;
 
-use sched_core::{
-    Description, Disk, Dispatch, Events, FlowId, Host, Kind, Nanos, Operation, Policy, Relaxed,
-    Ticket, Weight,
-};
+use sched_core::{Description, Disk, FlowId, Host, Kind, Nanos, Operation, Policy, Weight};
 
 use crate::disk::Servers;
-use crate::{DiskModel, Job, Scheduler};
+use crate::{DiskModel, HardwareQueue, Job, Receipt, Scheduler};
 
 /// A program that keeps `depth` requests outstanding.
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +59,7 @@ impl Served {
 
 enum Event {
     Submit { tenant: usize },
-    Complete(Job<usize>, Ticket),
+    Complete(Job<usize>, Receipt),
 }
 
 struct Running {
@@ -81,11 +78,8 @@ pub struct Rig<P: Policy> {
     events: BTreeMap<(Nanos, u64), Event>,
     posted: u64,
     now: Nanos,
-    near: Relaxed<FlowId>,
-    in_flight: u32,
+    queue: HardwareQueue<Job<usize>>,
     outstanding: u64,
-    /// The last round of dispatches stopped at a full disk, so the next completion resumes it.
-    disk_was_full: bool,
     rng: fastrand::Rng,
 }
 
@@ -103,10 +97,8 @@ impl<P: Policy> Rig<P> {
             events: BTreeMap::new(),
             posted: 0,
             now: Nanos::from_millis(1_000),
-            near: Relaxed::default(),
-            in_flight: 0,
+            queue: HardwareQueue::new(disk.depth),
             outstanding: 0,
-            disk_was_full: false,
             rng: fastrand::Rng::with_seed(seed),
         }
     }
@@ -166,16 +158,14 @@ impl<P: Policy> Rig<P> {
                 break;
             };
             self.now = self.now.max(time);
-            let must_dispatch = match self.events.first_entry().filter(|_| event == next) {
+            match self.events.first_entry().filter(|_| event == next) {
                 Some(entry) => {
                     let event = entry.remove();
                     self.handle(event, &mut served)
                 }
-                None => self.scheduler.run_timer(self.now),
-            };
-            if must_dispatch {
-                self.dispatch();
+                None => self.queue.timer_fired(self.scheduler.run_timer(self.now)),
             }
+            self.dispatch();
         }
         self.now = end;
         served
@@ -186,9 +176,9 @@ impl<P: Policy> Rig<P> {
         self.events.insert((time, self.posted), event);
     }
 
-    fn handle(&mut self, event: Event, served: &mut [Served]) -> bool {
+    fn handle(&mut self, event: Event, served: &mut [Served]) {
         match event {
-            Event::Submit { tenant } if self.tenants[tenant].stopped => false,
+            Event::Submit { tenant } if self.tenants[tenant].stopped => {}
             Event::Submit { tenant: payload } => {
                 let Running { tenant, cgroup, .. } = self.tenants[payload];
                 let description = Description {
@@ -200,12 +190,10 @@ impl<P: Policy> Rig<P> {
                     description,
                     payload,
                 };
-                self.scheduler
-                    .submit_near(&self.near, cgroup, tenant.cpu, job);
+                self.queue.insert(&self.scheduler, cgroup, tenant.cpu, job);
                 self.outstanding += 1;
-                true
             }
-            Event::Complete(job, ticket) => {
+            Event::Complete(job, receipt) => {
                 let (tenant, latency) = (job.payload, self.now.since(job.description.arrived));
                 let served = &mut served[tenant];
                 served.requests += 1;
@@ -215,29 +203,18 @@ impl<P: Policy> Rig<P> {
                 let think = self.tenants[tenant].tenant.think.0;
                 let think = Nanos(self.rng.u64(think / 2..=think + think / 2));
                 self.post(self.now.plus(think), Event::Submit { tenant });
-                self.in_flight -= 1;
                 self.outstanding -= 1;
-                self.scheduler.complete(ticket, self.now) || self.disk_was_full
+                self.queue.complete(&self.scheduler, receipt, self.now);
             }
         }
     }
 
     fn dispatch(&mut self) {
-        self.disk_was_full = false;
-        let near = self.near.get();
-        while self.scheduler.policy().has_work_near(&self.scheduler, near) {
-            if self.in_flight >= self.servers.model.accepts {
-                self.disk_was_full = true;
-                return;
-            }
-            let Some(Dispatch { request, ticket }) = self.scheduler.dispatch(near, self.now) else {
-                return;
-            };
+        while let Some((request, receipt)) = self.queue.next(&self.scheduler, self.now) {
             let done = self
                 .servers
                 .start(&request.description, self.now, &mut self.rng);
-            self.in_flight += 1;
-            self.post(done, Event::Complete(request, ticket));
+            self.post(done, Event::Complete(request, receipt));
         }
     }
 }

@@ -6,10 +6,8 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
-use sched_core::{
-    Description, Disk, Events, FlowId, Host, Kind, Operation, Policy, Relaxed, Ticket, Weight,
-};
-use sched_sim::{Job, Scheduler};
+use sched_core::{Description, Disk, FlowId, Host, Kind, Operation, Policy, Weight};
+use sched_sim::{HardwareQueue, Job, Receipt, Scheduler};
 
 use crate::error::{Error, Result};
 use crate::{Command, Nanos, Op, Profile};
@@ -104,24 +102,18 @@ pub(super) struct Tenants<'a> {
 pub(super) trait Elevator {
     fn notice(&self) -> Option<&'static str>;
     fn arrive(&mut self, now: Nanos, flow: usize, command: &Command, tag: usize);
-    fn dispatch(&mut self, now: Nanos) -> Option<(usize, Ticket)>;
-    /// A flush goes to the device at once. It has a ticket if the policy wants to hear of its end.
-    fn flush(&mut self, now: Nanos, flow: usize) -> Option<Ticket>;
-    /// Returns whether to dispatch now.
-    fn flushed(&mut self, now: Nanos, ticket: Ticket) -> bool;
-    /// Returns whether to dispatch now.
-    fn complete(&mut self, now: Nanos, ticket: Ticket) -> bool;
+    fn complete(&mut self, now: Nanos, receipt: Receipt);
     fn deadline(&self) -> Nanos;
-    /// Returns whether to dispatch now.
-    fn timer(&mut self, now: Nanos) -> bool;
+    fn timer(&mut self, now: Nanos);
+    /// To be asked after each of those events, until it answers `None`.
+    fn dispatch(&mut self, now: Nanos) -> Option<(usize, Receipt)>;
 }
 
 struct Hosted<P: Policy> {
     scheduler: Scheduler<P, usize>,
     cgroups: Vec<FlowId>,
-    near: Relaxed<FlowId>,
+    queue: HardwareQueue<Job<usize>>,
     fua: bool,
-    in_driver: u32,
 }
 
 fn build<P: Policy>(settings: &[(String, String)], tenants: &Tenants) -> Result<Box<dyn Elevator>> {
@@ -160,9 +152,8 @@ fn build<P: Policy>(settings: &[(String, String)], tenants: &Tenants) -> Result<
     Ok(Box::new(Hosted {
         scheduler,
         cgroups,
-        near: Relaxed::default(),
+        queue: HardwareQueue::new(DRIVER_DEPTH),
         fua,
-        in_driver: 0,
     }))
 }
 
@@ -186,42 +177,19 @@ impl<P: Policy> Elevator for Hosted<P> {
             bytes: command.bytes,
             arrived: sched_core::Nanos(now.0),
         };
-        self.scheduler.submit_near(
-            &self.near,
-            self.cgroups[flow],
-            flow as u32,
-            Job {
-                description,
-                payload: tag,
-            },
-        );
-    }
-
-    fn dispatch(&mut self, now: Nanos) -> Option<(usize, Ticket)> {
-        if self.in_driver == DRIVER_DEPTH {
-            return None;
+        let job = Job {
+            description,
+            payload: tag,
+        };
+        let (scheduler, cgroup, cpu) = (&self.scheduler, self.cgroups[flow], flow as u32);
+        match command.op {
+            Op::Flush => self.queue.flush(scheduler, cgroup, cpu, job),
+            _ => self.queue.insert(scheduler, cgroup, cpu, job),
         }
-        let dispatch = self
-            .scheduler
-            .dispatch(self.near.get(), sched_core::Nanos(now.0))?;
-        self.in_driver += 1;
-        Some((dispatch.request.payload, dispatch.ticket))
     }
 
-    fn flush(&mut self, now: Nanos, flow: usize) -> Option<Ticket> {
-        self.scheduler
-            .flush(self.cgroups[flow], flow as u32, sched_core::Nanos(now.0))
-    }
-
-    fn flushed(&mut self, now: Nanos, ticket: Ticket) -> bool {
-        self.scheduler
-            .bypass_ended(ticket, sched_core::Nanos(now.0))
-    }
-
-    fn complete(&mut self, now: Nanos, ticket: Ticket) -> bool {
-        let was_full = self.in_driver == DRIVER_DEPTH;
-        self.in_driver -= 1;
-        self.scheduler.complete(ticket, sched_core::Nanos(now.0)) || was_full
+    fn complete(&mut self, now: Nanos, receipt: Receipt) {
+        (self.queue).complete(&self.scheduler, receipt, sched_core::Nanos(now.0));
     }
 
     fn deadline(&self) -> Nanos {
@@ -230,7 +198,13 @@ impl<P: Policy> Elevator for Hosted<P> {
             .map_or(Nanos::MAX, |deadline| Nanos(deadline.0))
     }
 
-    fn timer(&mut self, now: Nanos) -> bool {
-        self.scheduler.run_timer(sched_core::Nanos(now.0))
+    fn timer(&mut self, now: Nanos) {
+        let has_work = self.scheduler.run_timer(sched_core::Nanos(now.0));
+        self.queue.timer_fired(has_work);
+    }
+
+    fn dispatch(&mut self, now: Nanos) -> Option<(usize, Receipt)> {
+        let (job, receipt) = self.queue.next(&self.scheduler, sched_core::Nanos(now.0))?;
+        Some((job.payload, receipt))
     }
 }

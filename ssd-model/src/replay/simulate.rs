@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use io_readers::job::Planned;
-use sched_core::Ticket;
+use sched_sim::Receipt;
 use slab::Slab;
 
 use super::host::Elevator;
@@ -16,7 +16,7 @@ use super::watch::{Watch, Watched};
 use super::HostScheduler;
 use crate::error::{Error, Result};
 use crate::time::Timers;
-use crate::{Command, Completion, Counters, Device, Nanos, Op, Scheduler};
+use crate::{Command, Completion, Counters, Device, Nanos, Scheduler};
 
 pub(super) struct Task<'a> {
     pub host: &'a HostScheduler,
@@ -62,7 +62,7 @@ struct Outstanding {
     command: Command,
     start: Nanos,
     /// Once the host's scheduler has dispatched it.
-    ticket: Option<Ticket>,
+    receipt: Option<Receipt>,
 }
 
 struct Simulation<'a> {
@@ -150,32 +150,27 @@ impl Simulation<'_> {
                 flow,
                 command,
                 start,
-                ticket: None,
+                receipt: None,
             });
             match &mut self.elevator {
-                Some(elevator) if command.op != Op::Flush => {
+                Some(elevator) => {
                     elevator.arrive(self.now, flow, &command, tag);
                     self.dispatch()?;
                 }
-                // As in the block layer, a flush passes the scheduler by.
-                elevator => {
-                    let ticket = elevator.as_mut().and_then(|e| e.flush(self.now, flow));
-                    self.outstanding[tag].ticket = ticket;
-                    self.device.submit(self.now, flow, command, tag as u64)?;
-                }
+                None => self.device.submit(self.now, flow, command, tag as u64)?,
             }
         }
         Ok(())
     }
 
     fn dispatch(&mut self) -> Result<()> {
-        while let Some((tag, ticket)) = self
+        while let Some((tag, receipt)) = self
             .elevator
             .as_mut()
             .and_then(|elevator| elevator.dispatch(self.now))
         {
             let request = &mut self.outstanding[tag];
-            request.ticket = Some(ticket);
+            request.receipt = Some(receipt);
             self.device
                 .submit(self.now, request.flow, request.command, tag as u64)?;
         }
@@ -191,11 +186,8 @@ impl Simulation<'_> {
         let watch = &mut self.watches[flow.watch];
         watch.ended(self.now);
         watch.waited(self.now - request.start);
-        let scheduled = self.elevator.as_mut().zip(request.ticket);
-        if scheduled.is_some_and(|(elevator, ticket)| match request.command.op {
-            Op::Flush => elevator.flushed(self.now, ticket),
-            _ => elevator.complete(self.now, ticket),
-        }) {
+        if let Some((elevator, receipt)) = self.elevator.as_mut().zip(request.receipt) {
+            elevator.complete(self.now, receipt);
             self.dispatch()?;
         }
         self.advance(request.flow)
@@ -226,11 +218,8 @@ impl Simulation<'_> {
             } else if due <= deadline {
                 self.timers.set(flow, Nanos::MAX);
                 self.advance(flow)?;
-            } else if self
-                .elevator
-                .as_mut()
-                .is_some_and(|elevator| elevator.timer(until))
-            {
+            } else if let Some(elevator) = &mut self.elevator {
+                elevator.timer(until);
                 self.dispatch()?;
             }
         }

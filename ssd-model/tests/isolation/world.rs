@@ -6,11 +6,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use mqflashfq::MqFlashFq;
-use sched_core::{
-    Description, Disk, Events, FlowId, Host, Kind, Nanos as Time, Operation, Relaxed, Ticket,
-    Weight,
-};
-use sched_sim::{Job, Scheduler};
+use sched_core::{Description, Disk, FlowId, Host, Kind, Nanos as Time, Operation, Weight};
+use sched_sim::{HardwareQueue, Job, Receipt, Scheduler};
 use slab::Slab;
 use ssd_model::{Command, Device, Nanos, Op, Priority, Profile};
 
@@ -80,7 +77,7 @@ struct Request {
     program: usize,
     command: Command,
     start: u64,
-    ticket: Option<Ticket>,
+    receipt: Option<Receipt>,
 }
 
 pub(crate) struct World {
@@ -93,8 +90,7 @@ pub(crate) struct World {
     programs: Vec<Program>,
     requests: Slab<Request>,
     paced: BinaryHeap<Reverse<(u64, usize)>>,
-    near: Relaxed<FlowId>,
-    in_driver: u32,
+    queue: HardwareQueue<Job<usize>>,
     now: u64,
     rng: fastrand::Rng,
 }
@@ -115,8 +111,7 @@ impl World {
             programs: Vec::new(),
             requests: Slab::new(),
             paced: BinaryHeap::new(),
-            near: Relaxed::default(),
-            in_driver: 0,
+            queue: HardwareQueue::new(DRIVER_DEPTH),
             now: 0,
             rng: fastrand::Rng::with_seed(1),
         }
@@ -175,7 +170,9 @@ impl World {
             self.now = until;
             if paced <= until {
                 self.pace();
-            } else if self.scheduler.run_timer(Time(until)) {
+            } else {
+                self.queue
+                    .timer_fired(self.scheduler.run_timer(Time(until)));
                 self.dispatch();
             }
         }
@@ -253,46 +250,35 @@ impl World {
             program: number,
             command,
             start: self.now,
-            ticket: None,
+            receipt: None,
         });
-        if !self.is_scheduled {
-            self.send(payload, None);
-        } else if command.op == Op::Flush {
-            let ticket = scheduler.flush(flow, 0, Time(self.now));
-            self.send(payload, ticket);
-        } else {
-            let job = Job {
-                description,
-                payload,
-            };
-            if self.in_driver >= DRIVER_DEPTH {
-                scheduler.submit_near(&self.near, flow, 0, job);
-            } else if let Some(cleared) = scheduler.submit_or_clear(&self.near, flow, 0, job) {
-                self.send(payload, Some(cleared.ticket));
-            }
-            self.dispatch();
+        let job = Job {
+            description,
+            payload,
+        };
+        match command.op {
+            _ if !self.is_scheduled => self.send(payload, None),
+            Op::Flush => self.queue.flush(scheduler, flow, 0, job),
+            _ => self.queue.insert(scheduler, flow, 0, job),
         }
+        self.dispatch();
     }
 
     fn dispatch(&mut self) {
-        while self.in_driver < DRIVER_DEPTH {
-            let Some(next) = self.scheduler.dispatch(self.near.get(), Time(self.now)) else {
-                return;
-            };
-            self.send(next.request.payload, Some(next.ticket));
+        while let Some((job, receipt)) = self.queue.next(&self.scheduler, Time(self.now)) {
+            self.send(job.payload, Some(receipt));
         }
     }
 
-    fn send(&mut self, tag: usize, ticket: Option<Ticket>) {
+    fn send(&mut self, tag: usize, receipt: Option<Receipt>) {
         let request = &mut self.requests[tag];
-        request.ticket = ticket;
+        request.receipt = receipt;
         let program = &mut self.programs[request.program];
         program.in_drive += 1;
         if let Some(since) = program.shut_out_since.take() {
             let waited = (self.now - since) as f64 / 1e6;
             program.served.shut_out_ms = program.served.shut_out_ms.max(waited);
         }
-        self.in_driver += 1;
         (self.device)
             .submit(
                 Nanos(self.now / self.time_scale),
@@ -324,13 +310,8 @@ impl World {
             program.served.latencies_us.push(latency);
         }
         let syncs = program.load.syncs && request.command.op == Op::Write;
-        let was_full = self.in_driver >= DRIVER_DEPTH;
-        self.in_driver -= 1;
-        let must_dispatch = request.ticket.is_some_and(|ticket| match is_flush {
-            true => scheduler.bypass_ended(ticket, now),
-            false => scheduler.complete(ticket, now),
-        });
-        if must_dispatch || was_full {
+        if let Some(receipt) = request.receipt {
+            self.queue.complete(scheduler, receipt, now);
             self.dispatch();
         }
         if syncs {
