@@ -147,7 +147,7 @@ fn waits_stand_beside_those_under_none_and_what_was_not_measured_is_null() {
         assert_eq!(none["flows"][2][key], Value::Null);
     }
     // Turns of 100 ms are far longer than any wait without a scheduler.
-    let turns = "replay - --host acfq";
+    let turns = "replay - --host acfq:slice_sectors=1000000";
     let scheduled = &document(turns, jobs)["runs"][0]["tenants"][0];
     assert_eq!(scheduled["none_waits"], light["waits"]);
     assert_eq!(scheduled["verdict"], "worse_off");
@@ -178,6 +178,23 @@ fn built_in_scenarios_run_in_turn() {
     let table = stdout(&format!("replay apart dd trace.csv {slow}"), "");
     assert_eq!(table.matches("trace.csv: alibaba").count(), 2, "{table}");
     assert!(table.lines().last().unwrap().starts_with("dd "), "{table}");
+}
+
+#[test]
+fn the_built_in_programs_run_and_can_be_printed_and_changed() {
+    let report = document("replay programs -d cached --duration 5ms", "");
+    let runs = report["runs"].as_array().unwrap();
+    assert_eq!(runs.len(), 12);
+    let [oltp, ci] = [0, 1].map(|tenant| &runs[4]["tenants"][tenant]);
+    assert_eq!([&oltp["name"], &ci["name"]], ["oltp", "ci"]);
+    assert_eq!(
+        [&oltp["per_transaction"], &ci["per_transaction"]],
+        [true, false]
+    );
+    let text = stdout("scenarios oltp-ci --programs", "");
+    let own = document("replay - -d cached --duration 5ms", &text);
+    assert_eq!(own["runs"][0]["tenants"], runs[4]["tenants"]);
+    assert!(stdout("scenarios oltp-copy", "").contains("[global]"));
 }
 
 #[test]

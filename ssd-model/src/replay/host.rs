@@ -98,10 +98,19 @@ pub(super) struct Tenants<'a> {
     pub weights: &'a BTreeMap<Cgroup, Weight>,
 }
 
+/// A thread of a flow. Only a program has more than one.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Sender {
+    pub flow: usize,
+    pub thread: u32,
+}
+
 /// A policy, whichever it is. Requests are known by their tags.
 pub(super) trait Elevator {
     fn notice(&self) -> Option<&'static str>;
-    fn arrive(&mut self, now: Nanos, flow: usize, command: &Command, tag: usize);
+    /// A thread moves to a new child of its flow's cgroup, and its last one is removed.
+    fn renew(&mut self, sender: Sender);
+    fn arrive(&mut self, now: Nanos, sender: Sender, command: &Command, tag: usize);
     fn complete(&mut self, now: Nanos, receipt: Receipt);
     fn deadline(&self) -> Nanos;
     fn timer(&mut self, now: Nanos);
@@ -112,6 +121,8 @@ pub(super) trait Elevator {
 struct Hosted<P: Policy> {
     scheduler: Scheduler<P, usize>,
     cgroups: Vec<FlowId>,
+    /// The threads that have a cgroup of their own.
+    children: BTreeMap<Sender, FlowId>,
     queue: HardwareQueue<Job<usize>>,
     fua: bool,
 }
@@ -152,6 +163,7 @@ fn build<P: Policy>(settings: &[(String, String)], tenants: &Tenants) -> Result<
     Ok(Box::new(Hosted {
         scheduler,
         cgroups,
+        children: BTreeMap::new(),
         queue: HardwareQueue::new(DRIVER_DEPTH),
         fua,
     }))
@@ -162,7 +174,17 @@ impl<P: Policy> Elevator for Hosted<P> {
         self.scheduler.policy().notice()
     }
 
-    fn arrive(&mut self, now: Nanos, flow: usize, command: &Command, tag: usize) {
+    fn renew(&mut self, sender: Sender) {
+        let flows = self.scheduler.flows();
+        if let Some(old) = self.children.remove(&sender) {
+            flows.remove(old);
+        }
+        // As in the kernel, a cgroup for which there is no room shares its parent's flow.
+        let child = flows.add(self.cgroups[sender.flow], Weight::default());
+        self.children.extend(child.map(|child| (sender, child)));
+    }
+
+    fn arrive(&mut self, now: Nanos, sender: Sender, command: &Command, tag: usize) {
         let operation = match command.op {
             Op::Read => Operation::Read,
             Op::Write | Op::WriteFua => Operation::Write,
@@ -181,7 +203,9 @@ impl<P: Policy> Elevator for Hosted<P> {
             description,
             payload: tag,
         };
-        let (scheduler, cgroup, cpu) = (&self.scheduler, self.cgroups[flow], flow as u32);
+        let child = self.children.get(&sender).copied();
+        let cgroup = child.unwrap_or(self.cgroups[sender.flow]);
+        let (scheduler, cpu) = (&self.scheduler, sender.flow as u32);
         match command.op {
             Op::Flush => self.queue.flush(scheduler, cgroup, cpu, job),
             _ => self.queue.insert(scheduler, cgroup, cpu, job),

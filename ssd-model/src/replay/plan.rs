@@ -9,6 +9,7 @@ use io_readers::job::{Generator, Planned, Spec};
 use super::host::Tenants;
 use super::layout;
 use super::pace::Excerpt;
+use super::program::Threads;
 use super::tenant::{self, Tenant};
 use super::workload::{Origin, Trace, Workload};
 use super::{InputReport, Options};
@@ -44,7 +45,13 @@ impl Source for Generator<'_> {
 }
 
 /// One flow, ready to run from its start.
-pub(super) struct Load<'a> {
+pub(super) enum Load<'a> {
+    Stream(Stream<'a>),
+    Program(Threads<'a>),
+}
+
+/// Requests in an order that is known beforehand.
+pub(super) struct Stream<'a> {
     pub source: Box<dyn Source + 'a>,
     pub depth: u32,
     /// Latency counts from the planned time, and not from when the flow had room.
@@ -149,22 +156,30 @@ impl<'a> Plan<'a> {
                 job,
                 clone,
                 volumes,
-            } => Ok(Load {
+            } => Ok(Load::Stream(Stream {
                 source: Box::new(self.generator(flow, *job, *clone, volumes)?),
                 depth: self.specs[*job].depth,
                 open_loop: false,
-            }),
+            })),
+            Origin::Program { instance, volume } => {
+                let (region, limit) = (self.regions[*volume].clone(), self.options.duration);
+                Threads::new(instance, region, limit, self.seed(flow)).map(Load::Program)
+            }
             Origin::Trace { trace, flow } => {
                 let (trace, excerpt) = (&self.workload.traces[*trace], self.excerpts[*trace]);
                 let regions = &self.regions[trace.first_volume..];
-                Ok(Load {
+                Ok(Load::Stream(Stream {
                     source: Box::new(excerpt.replay(trace, *flow, regions, depth.is_none())?),
                     depth: depth
                         .unwrap_or(self.device.settings.host.commands_per_queue + HOST_QUEUE),
                     open_loop: depth.is_none(),
-                })
+                }))
             }
         }
+    }
+
+    fn seed(&self, flow: usize) -> u64 {
+        fastrand::Rng::with_seed(self.options.seed ^ (flow as u64) << 32).u64(..)
     }
 
     fn generator(
@@ -174,15 +189,16 @@ impl<'a> Plan<'a> {
         clone: u32,
         volumes: &[usize],
     ) -> Result<Generator<'_>> {
-        let seed = fastrand::Rng::with_seed(self.options.seed ^ (flow as u64) << 32).u64(..);
+        let seed = self.seed(flow);
         let rooms = volumes.iter().map(|&volume| self.regions[volume].clone());
         Generator::new(&self.specs[job], clone, &rooms.collect::<Vec<_>>(), seed)
     }
 
     fn check_size(&self) -> Result<()> {
-        let depth = |&flow: &usize| match self.workload.job_of(flow) {
-            Some(job) => u64::from(job.spec.depth),
-            None => self.trace_depth(flow).map_or(0, u64::from),
+        let depth = |&flow: &usize| match &self.workload.flows[flow].origin {
+            Origin::Job { job, .. } => u64::from(self.specs[*job].depth),
+            Origin::Program { instance, .. } => instance.program.most_outstanding(),
+            Origin::Trace { .. } => self.trace_depth(flow).map_or(0, u64::from),
         };
         let phases = self.workload.phases();
         let depths = phases.iter().map(|flows| flows.iter().map(depth).sum());

@@ -8,10 +8,11 @@ use io_readers::job::Planned;
 use sched_sim::Receipt;
 use slab::Slab;
 
-use super::host::Elevator;
+use super::host::{Elevator, Sender};
 use super::measure::{Measured, Meter};
 use super::order::Order;
 use super::plan::{Load, Plan};
+use super::program::{Progress, Turn};
 use super::watch::{Watch, Watched};
 use super::HostScheduler;
 use crate::error::{Error, Result};
@@ -29,6 +30,8 @@ pub(super) struct Outcome {
     /// The numbers of the flows that took part, and what each got.
     members: Vec<usize>,
     pub flows: Vec<Measured>,
+    /// By flow, for programs that go as fast as they can.
+    progress: Vec<Option<Progress>>,
     /// By the tenant's number.
     pub tenants: BTreeMap<usize, Watched>,
     /// By flow, how long it ran, if another's `exitall` ended it.
@@ -38,15 +41,24 @@ pub(super) struct Outcome {
 }
 
 impl Outcome {
+    fn place(&self, flow: usize) -> usize {
+        self.members.partition_point(|&other| other < flow)
+    }
+
     /// What a flow got, by its number in the workload.
     pub(super) fn flow(&self, flow: usize) -> &Measured {
-        &self.flows[self.members.partition_point(|&other| other < flow)]
+        &self.flows[self.place(flow)]
+    }
+
+    pub(super) fn progress(&self, flow: usize) -> Option<&Progress> {
+        self.progress[self.place(flow)].as_ref()
     }
 }
 
 struct Flow<'a> {
     /// Its tenant's place among the watches.
     watch: usize,
+    is_judged: bool,
     load: Load<'a>,
     next: Option<Planned>,
     began: Nanos,
@@ -58,7 +70,7 @@ struct Flow<'a> {
 }
 
 struct Outstanding {
-    flow: usize,
+    sender: Sender,
     command: Command,
     start: Nanos,
     /// Once the host's scheduler has dispatched it.
@@ -78,14 +90,45 @@ struct Simulation<'a> {
 }
 
 impl Simulation<'_> {
-    /// A flow's next request and the start of its latency, if it is due and the flow has room.
-    fn take_due(&mut self, index: usize) -> Result<Option<(Command, Nanos)>> {
+    /// A flow's next request, if it is due and the flow has room.
+    fn take_due(&mut self, index: usize) -> Result<Option<Outstanding>> {
         let flow = &mut self.flows[index];
-        if flow.ended || flow.outstanding == flow.load.depth || !self.order.may_issue(index) {
+        if flow.ended || !self.order.may_issue(index) {
             return Ok(None);
         }
+        let request = |thread, command, start| Outstanding {
+            sender: Sender {
+                flow: index,
+                thread,
+            },
+            command,
+            start,
+            receipt: None,
+        };
+        let stream = match &mut flow.load {
+            Load::Stream(stream) if flow.outstanding == stream.depth => return Ok(None),
+            Load::Stream(stream) => stream,
+            Load::Program(threads) => {
+                match threads.next(self.now) {
+                    Turn::End => flow.ended = true,
+                    Turn::Sleep(until) => self.timers.set(index, until),
+                    Turn::Send {
+                        command,
+                        thread,
+                        moves,
+                    } => {
+                        let request = request(thread, command, self.now);
+                        if let Some(elevator) = self.elevator.as_mut().filter(|_| moves) {
+                            elevator.renew(request.sender);
+                        }
+                        return Ok(Some(request));
+                    }
+                }
+                return Ok(None);
+            }
+        };
         if flow.next.is_none() {
-            flow.next = flow.load.source.next(self.now)?;
+            flow.next = stream.source.next(self.now)?;
         }
         let Some(next) = &mut flow.next else {
             flow.ended = true;
@@ -107,17 +150,9 @@ impl Simulation<'_> {
             self.timers.set(index, next.at);
             return Ok(None);
         }
-        let due = (
-            next.command,
-            if flow.load.open_loop {
-                next.at
-            } else {
-                self.now
-            },
-        );
+        let start = if stream.open_loop { next.at } else { self.now };
+        let due = request(0, next.command, start);
         flow.next = None;
-        flow.outstanding += 1;
-        self.watches[flow.watch].sent(self.now);
         for &other in self.order.issued(index) {
             self.timers.set(other, self.now);
         }
@@ -129,7 +164,10 @@ impl Simulation<'_> {
         if self.order.start(index) {
             let flow = &mut self.flows[index];
             flow.began = self.now;
-            flow.meter.measured_from = flow.load.source.start(self.now);
+            flow.meter.measured_from = match &mut flow.load {
+                Load::Stream(stream) => stream.source.start(self.now),
+                Load::Program(_) => self.now,
+            };
         }
         self.issue(index)?;
         if self.flows[index].ended && self.flows[index].outstanding == 0 {
@@ -145,16 +183,16 @@ impl Simulation<'_> {
     }
 
     fn issue(&mut self, flow: usize) -> Result<()> {
-        while let Some((command, start)) = self.take_due(flow)? {
-            let tag = self.outstanding.insert(Outstanding {
-                flow,
-                command,
-                start,
-                receipt: None,
-            });
+        while let Some(request) = self.take_due(flow)? {
+            let Outstanding {
+                sender, command, ..
+            } = request;
+            let tag = self.outstanding.insert(request);
+            self.flows[flow].outstanding += 1;
+            self.watches[self.flows[flow].watch].sent(self.now);
             match &mut self.elevator {
                 Some(elevator) => {
-                    elevator.arrive(self.now, flow, &command, tag);
+                    elevator.arrive(self.now, sender, &command, tag);
                     self.dispatch()?;
                 }
                 None => self.device.submit(self.now, flow, command, tag as u64)?,
@@ -172,7 +210,7 @@ impl Simulation<'_> {
             let request = &mut self.outstanding[tag];
             request.receipt = Some(receipt);
             self.device
-                .submit(self.now, request.flow, request.command, tag as u64)?;
+                .submit(self.now, request.sender.flow, request.command, tag as u64)?;
         }
         Ok(())
     }
@@ -180,17 +218,25 @@ impl Simulation<'_> {
     fn complete(&mut self, completion: Completion) -> Result<()> {
         self.now = completion.at;
         let request = self.outstanding.remove(completion.tag as usize);
-        let flow = &mut self.flows[request.flow];
+        let flow = &mut self.flows[request.sender.flow];
         flow.outstanding -= 1;
         flow.meter.record(&request.command, request.start, self.now);
         let watch = &mut self.watches[flow.watch];
         watch.ended(self.now);
-        watch.waited(self.now - request.start);
+        let wait = match &mut flow.load {
+            Load::Stream(_) => Some(self.now - request.start),
+            Load::Program(threads) => {
+                threads.complete(request.sender.thread, request.start, self.now)
+            }
+        };
+        if let Some(wait) = wait.filter(|_| flow.is_judged) {
+            watch.waited(wait);
+        }
         if let Some((elevator, receipt)) = self.elevator.as_mut().zip(request.receipt) {
             elevator.complete(self.now, receipt);
             self.dispatch()?;
         }
-        self.advance(request.flow)
+        self.advance(request.sender.flow)
     }
 
     fn run(&mut self) -> Result<()> {
@@ -247,6 +293,7 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
     let start = |&flow: &usize| {
         Ok(Flow {
             watch: watch_of[flow],
+            is_judged: plan.workload.is_judged(flow),
             load: plan.load(flow)?,
             next: None,
             began: Nanos::MAX,
@@ -272,9 +319,17 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
         outstanding: Slab::new(),
     };
     simulation.run()?;
+    let mut progress = vec![None; task.flows.len()];
+    for (flow, progress) in simulation.flows.iter().zip(&mut progress) {
+        if let (Load::Program(threads), true) = (&flow.load, flow.is_judged) {
+            simulation.watches[flow.watch].still_waits(threads.longest_unfinished());
+            *progress = threads.progress();
+        }
+    }
     let watched = simulation.watches.iter().map(Watch::finish);
     Ok(Outcome {
         members: task.flows.clone(),
+        progress,
         tenants: tenants.into_iter().zip(watched).collect(),
         flows: simulation
             .flows

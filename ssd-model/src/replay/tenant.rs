@@ -20,6 +20,8 @@ pub(super) struct Tenant {
     cgroup: Cgroup,
     phase: usize,
     pub flows: Vec<usize>,
+    /// Those that are no program in the background.
+    judged: Vec<usize>,
 }
 
 /// One cgroup among the others.
@@ -38,12 +40,14 @@ pub struct TenantReport {
     pub due: f64,
     /// Its throughput ÷ its throughput alone, unless it does nothing even then.
     pub kept: Option<f64>,
-    /// The sum over its flows.
+    /// The sum over its flows, but for programs in the background.
     pub bytes_per_s: f64,
     /// The same with the device to itself, and no scheduler in the host.
     pub alone_bytes_per_s: f64,
     /// From its first request, whatever its ramp, and with flushes.
     pub waits: Option<Waits>,
+    /// Whether those are of a short program's transactions, and not of requests.
+    pub per_transaction: bool,
     /// The same among the same tenants, with no scheduler in the host.
     pub none_waits: Option<Waits>,
     /// The one against the other, unless this run has no scheduler in the host either.
@@ -68,7 +72,12 @@ pub(super) fn all(workload: &Workload) -> Vec<Tenant> {
         let key = (workload.phase_of(index), &flow.cgroup);
         members.entry(key).or_default().push(index);
     }
-    let tenant = |((phase, cgroup), flows): ((usize, &Cgroup), _)| Tenant {
+    let tenant = |((phase, cgroup), flows): ((usize, &Cgroup), Vec<usize>)| Tenant {
+        judged: flows
+            .iter()
+            .copied()
+            .filter(|&flow| workload.is_judged(flow))
+            .collect(),
         cgroup: cgroup.clone(),
         phase,
         flows,
@@ -109,10 +118,18 @@ impl Tenant {
     }
 
     fn sum(&self, outcome: &Outcome, rate: fn(&Measured) -> f64) -> f64 {
-        self.got(outcome).map(rate).sum()
+        self.judged
+            .iter()
+            .map(|&flow| rate(outcome.flow(flow)))
+            .sum()
     }
 
     fn kept(&self, shared: &Outcome, alone: &Outcome) -> Option<f64> {
+        let times = |&flow: &usize| Some(shared.progress(flow)?.against(alone.progress(flow)?));
+        if let Some(times) = self.judged.iter().map(times).collect::<Option<Vec<_>>>() {
+            let spent: f64 = times.iter().map(|time| time.1).sum();
+            return (spent > 0.0).then(|| times.iter().map(|time| time.0).sum::<f64>() / spent);
+        }
         let ratio = |rate: fn(&Measured) -> f64| {
             let alone = self.sum(alone, rate);
             (alone > 0.0).then(|| self.sum(shared, rate) / alone)
@@ -146,6 +163,10 @@ impl Evidence<'_> {
         let entitled = score::entitlements(&claims, weight);
         let is_roomy = self.has_room_for_all(&entitled);
         let is_scheduled = !std::ptr::eq(self.shared, self.none);
+        let is_short = |&flow: &usize| {
+            let instance = plan.workload.program_of(flow);
+            instance.is_some_and(|instance| instance.program.is_short())
+        };
         let report = |(index, tenant): (usize, &Tenant)| {
             let (alone, watched) = (self.alone[index], self.shared.tenants[&index]);
             let none_waits = self.none.tenants[&index].waits;
@@ -164,6 +185,7 @@ impl Evidence<'_> {
                 bytes_per_s: tenant.sum(self.shared, Measured::bytes_per_s),
                 alone_bytes_per_s: tenant.sum(alone, Measured::bytes_per_s),
                 waits: watched.waits,
+                per_transaction: tenant.judged.iter().all(is_short),
                 none_waits,
                 verdict: compared.map(|(got, none)| got.verdict(&none, &entitled[index], is_roomy)),
                 shut_out_us: watched.waits.map(|_| watched.shut_out.0 as f64 / 1e3),

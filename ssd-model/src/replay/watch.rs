@@ -62,6 +62,14 @@ impl Watch {
         }
     }
 
+    /// The run ended before this wait did.
+    pub(super) fn still_waits(&mut self, wait: Nanos) {
+        if self.waits.is_empty() && wait > Nanos::ZERO {
+            self.waited(wait);
+        }
+        self.longest = self.longest.max(wait);
+    }
+
     pub(super) fn finish(&self) -> Watched {
         let p99 = self.waits.value_at_quantile(0.99).min(self.longest.0);
         Watched {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! The flows to replay, gathered from traces and job files.
+//! The flows to replay, gathered from traces, job files and programs.
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU16;
@@ -12,6 +12,7 @@ use serde::Serialize;
 
 use super::host::Cgroup;
 use super::jobs::Job;
+use super::program::{self, Instance, ProgramFile};
 use super::spool::Spool;
 use super::Pace;
 use crate::error::{Error, Result};
@@ -36,6 +37,10 @@ pub(super) enum Origin {
     Trace {
         trace: usize,
         flow: usize,
+    },
+    Program {
+        instance: Instance,
+        volume: usize,
     },
 }
 
@@ -73,7 +78,9 @@ pub(super) struct Volume {
 pub struct InputReport {
     /// The name of the file.
     pub name: String,
-    /// The format of a trace. A job file has none.
+    /// Whether it describes programs.
+    pub programs: bool,
+    /// The format of a trace. Other inputs have none.
     pub format: Option<Format>,
     /// For the block layer's events, the kind that was used: "Q", or else "D", or else "C".
     pub events: Option<&'static str>,
@@ -85,6 +92,21 @@ pub struct InputReport {
     pub flows: usize,
     /// How many times faster than recorded a trace went, if it kept its times.
     pub speed: Option<f64>,
+}
+
+impl InputReport {
+    fn untimed(name: &str, flows: usize) -> Self {
+        Self {
+            name: name.to_owned(),
+            programs: false,
+            format: None,
+            events: None,
+            units: None,
+            timed: false,
+            flows,
+            speed: None,
+        }
+    }
 }
 
 /// Flows that share a device. Every input starts at time zero.
@@ -100,11 +122,15 @@ pub struct Workload {
 }
 
 impl Workload {
-    /// Adds a job file or a trace, whichever the content shows it to be. The path can also be the
+    /// Adds jobs, programs or a trace, whichever the content shows it to be. The path can also be the
     /// folder or prefix of a set of blktrace files, or `-` for standard input.
     pub fn add_path(&mut self, path: &Path, options: trace::Options) -> Result<()> {
         let is_open = options.format.is_none() && options.columns.is_none();
         match Opened::open(path)? {
+            Opened::Text(input) if is_open && program::recognises(&input.name, input.head()) => {
+                let name = input.name.clone();
+                self.add_programs(&ProgramFile::parse(&name, &input.small_text()?)?)
+            }
             Opened::Text(input) if is_open && job::recognises(input.head()) => {
                 let name = input.name.clone();
                 self.add_jobs(&JobFile::parse(&name, &input.small_text()?)?)
@@ -132,15 +158,33 @@ impl Workload {
                 );
             }
         }
-        let flows = self.flows.len() - before;
+        self.inputs
+            .push(InputReport::untimed(&file.name, self.flows.len() - before));
+        Ok(())
+    }
+
+    /// Adds a flow for each program that a tenant runs.
+    pub fn add_programs(&mut self, file: &ProgramFile) -> Result<()> {
+        for instance in &file.instances {
+            let origin = Origin::Program {
+                instance: instance.clone(),
+                volume: self.volumes.len(),
+            };
+            let flow = self.add_flow(instance.name.clone(), origin);
+            flow.map_err(|cause| Error::at(&file.name, cause))?.cgroup =
+                cgroup_at(&instance.cgroup);
+            self.volumes.push(Volume {
+                file: None,
+                extent: u64::MAX,
+            });
+        }
+        for (cgroup, &weight) in &file.weights {
+            self.weights
+                .insert(cgroup_at(cgroup), checked_weight(weight)?);
+        }
         self.inputs.push(InputReport {
-            name: file.name.clone(),
-            format: None,
-            events: None,
-            units: None,
-            timed: false,
-            flows,
-            speed: None,
+            programs: true,
+            ..InputReport::untimed(&file.name, file.instances.len())
         });
         Ok(())
     }
@@ -178,7 +222,7 @@ impl Workload {
             let Origin::Trace { trace, .. } = self.flows[index].origin else {
                 return Err(Error::at(
                     name,
-                    "a job sets its own pace, with rate or rate_iops",
+                    "a job sets its own pace, with rate or rate_iops, and a program with every_us",
                 ));
             };
             self.traces[trace].pace = pace;
@@ -210,8 +254,21 @@ impl Workload {
     pub(super) fn job_of(&self, flow: usize) -> Option<&Job> {
         match self.flows[flow].origin {
             Origin::Job { job, .. } => Some(&self.jobs[job]),
-            Origin::Trace { .. } => None,
+            _ => None,
         }
+    }
+
+    pub(super) fn program_of(&self, flow: usize) -> Option<&Instance> {
+        match &self.flows[flow].origin {
+            Origin::Program { instance, .. } => Some(instance),
+            _ => None,
+        }
+    }
+
+    /// Whether a flow's waits and throughput count as its tenant's.
+    pub(super) fn is_judged(&self, flow: usize) -> bool {
+        self.program_of(flow)
+            .is_none_or(|instance| !instance.is_background)
     }
 
     /// The phase in which a flow starts, from 0.
@@ -277,6 +334,7 @@ impl Workload {
         self.warnings.append(&mut summary.warnings);
         self.inputs.push(InputReport {
             name: name.clone(),
+            programs: false,
             format: Some(summary.format),
             events: summary.events,
             units: Some(summary.units.clone()),

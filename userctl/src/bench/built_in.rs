@@ -4,14 +4,14 @@
 
 use std::path::{Path, PathBuf};
 
-macro_rules! job_files {
-    ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("../../../scripts/scenarios/", $name, ".fio")))),*]
+macro_rules! files {
+    ($folder:literal, $ending:literal: $($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../../scripts/", $folder, $name, $ending)))),*]
     };
 }
 
 /// Names, and their job files. New ones go before `alone`: see [`yields_to_file`].
-pub(super) const SCENARIOS: &[(&str, &str)] = job_files![
+pub(super) const SCENARIOS: &[(&str, &str)] = files!["scenarios/", ".fio":
     "shallow",
     "single",
     "scan",
@@ -22,6 +22,18 @@ pub(super) const SCENARIOS: &[(&str, &str)] = job_files![
     "apart",
     "paced",
     "occasional",
+    "bystander",
+    "oltp-backup",
+    "oltp-backup-tick",
+    "oltp-copy",
+    "oltp-build",
+    "kv-restore",
+    "etcd-jobs",
+    "shell-jobs",
+    "three-jobs",
+    "four-services",
+    "two-services",
+    "five-services",
     "log-buffered",
     "log-direct",
     "read-buffered",
@@ -47,6 +59,22 @@ pub(super) const SCENARIOS: &[(&str, &str)] = job_files![
     "fua-1w3r",
 ];
 
+/// Names, and their programs. `replay` runs these in place of the job files, which can only come near.
+pub(super) const PROGRAMS: &[(&str, &str)] = files!["scenarios/programs/", ".toml":
+    "oltp-backup",
+    "oltp-backup-tick",
+    "oltp-copy",
+    "oltp-build",
+    "oltp-ci",
+    "kv-restore",
+    "etcd-jobs",
+    "shell-jobs",
+    "three-jobs",
+    "four-services",
+    "two-services",
+    "five-services",
+];
+
 /// Names, and the scenarios that they stand for.
 pub(super) const SETS: &[(&str, &str)] = &[
     (
@@ -62,6 +90,11 @@ pub(super) const SETS: &[(&str, &str)] = &[
         "shallow single scan backup writer dd commit",
     ),
     ("filesystem", "log-buffered log-direct read-buffered lone"),
+    (
+        "programs",
+        "oltp-backup oltp-backup-tick oltp-copy oltp-build oltp-ci kv-restore \
+         etcd-jobs shell-jobs three-jobs four-services two-services five-services",
+    ),
 ];
 
 fn find(table: &[(&str, &'static str)], name: &Path) -> Option<&'static str> {
@@ -71,6 +104,15 @@ fn find(table: &[(&str, &'static str)], name: &Path) -> Option<&'static str> {
 
 pub(crate) fn job_file(name: &Path) -> Option<&'static str> {
     find(SCENARIOS, name)
+}
+
+pub(crate) fn program_file(name: &Path) -> Option<&'static str> {
+    find(PROGRAMS, name)
+}
+
+/// Whether it is built in, but fio cannot express it.
+pub(super) fn is_only_simulated(name: &Path) -> bool {
+    program_file(name).is_some() && job_file(name).is_none() && !yields_to_file(name)
 }
 
 /// Whether the user has a file of that name. A name that a later release builds in must not take

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{bail, Result};
 
-use super::built_in::{self, SCENARIOS, SETS};
+use super::built_in::{self, PROGRAMS, SCENARIOS, SETS};
 use super::scenario::Scenario;
 use crate::output;
 
@@ -15,14 +15,21 @@ use crate::output;
 pub(crate) struct Args {
     /// Print this scenario's job file
     name: Option<PathBuf>,
+
+    /// Print its programs instead, as 'fairio replay' runs them
+    #[arg(long, requires = "name")]
+    programs: bool,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
     let Some(name) = args.name else {
         return list();
     };
-    if let Some(text) = built_in::job_file(&name) {
-        return output::print(text);
+    match (built_in::job_file(&name), built_in::program_file(&name)) {
+        (Some(_), None) if args.programs => bail!("{} is only a job file", name.display()),
+        (Some(text), _) if !args.programs => return output::print(text),
+        (_, Some(text)) => return output::print(text),
+        _ => {}
     }
     match SETS.iter().find(|(set, _)| name == Path::new(set)) {
         Some((set, members)) => bail!("{set} is several job files; name one of: {members}"),
@@ -37,15 +44,24 @@ fn list() -> Result<()> {
     let sets = SETS
         .iter()
         .map(|&(name, members)| (name, format!("All of: {members}.")));
-    let scenarios = SCENARIOS.iter().map(|&(name, text)| {
+    let simulated = PROGRAMS
+        .iter()
+        .filter(|(name, _)| built_in::is_only_simulated(Path::new(name)));
+    let scenarios = SCENARIOS.iter().chain(simulated).map(|&(name, text)| {
         // The summary follows the licence.
         let summary = text.lines().nth(1).unwrap_or_default();
         (name, summary.trim_start_matches("# ").to_owned())
     });
     let mut rows = Vec::new();
     for (name, summary) in sets.chain(scenarios) {
-        let mut access = "reads";
-        for member in built_in::members(Path::new(name)) {
+        let mut members = built_in::members(Path::new(name));
+        members.retain(|member| !built_in::is_only_simulated(member));
+        let mut access = if members.is_empty() {
+            "replay"
+        } else {
+            "reads"
+        };
+        for member in members {
             let scenario = Scenario::load(&member)?;
             if scenario.needs_folder {
                 access = "folder";

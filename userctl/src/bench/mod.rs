@@ -218,6 +218,13 @@ fn load_scenarios(args: &Args) -> Result<Vec<Scenario>> {
         .iter()
         .flat_map(|name| built_in::members(name))
     {
+        if built_in::is_only_simulated(&name) && !args.scenarios.contains(&name) {
+            output::note(format_args!(
+                "left out, as fio cannot express it: {}",
+                name.display()
+            ));
+            continue;
+        }
         let scenario = load_scenario(&name, args)?;
         if scenario.sweeps_cores {
             scenarios.extend(scenario.sweep(&adjust::usable_cpus()?));

@@ -52,6 +52,11 @@ impl Scenario {
             return Self::parse(&name.to_string_lossy(), text);
         }
         ensure!(
+            !built_in::is_only_simulated(name),
+            "fio cannot express {0}; run 'fairio replay {0}'",
+            name.display()
+        );
+        ensure!(
             name.exists(),
             "'{}' is neither a file nor a built-in scenario; 'fairio scenarios' lists those",
             name.display()
@@ -243,11 +248,15 @@ mod tests {
     #[test]
     fn every_job_file_in_the_scripts_is_built_in_and_loads() {
         let dir = Path::new(env!("CARGO_MANIFEST_DIR")).join("../scripts/scenarios");
-        assert_eq!(dir.read_dir().unwrap().count(), built_in::SCENARIOS.len());
-        for (name, _) in built_in::SCENARIOS {
+        let count = |dir: &Path| dir.read_dir().unwrap().count();
+        assert_eq!(count(&dir), built_in::SCENARIOS.len() + 1);
+        assert_eq!(count(&dir.join("programs")), built_in::PROGRAMS.len());
+        for (name, text) in built_in::SCENARIOS {
             let scenario = Scenario::load(Path::new(name)).unwrap();
             assert!((shares(&scenario).iter().sum::<f64>() - 1.0).abs() < 1e-9);
             assert!(scenario.duration().is_some(), "{name}");
+            let jobs = JobFile::parse(name, text).unwrap();
+            io_readers::job::Spec::all(&jobs, &mut Vec::new()).unwrap();
         }
     }
 

@@ -5,23 +5,45 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use ssd_model::replay::Workload;
+use ssd_model::job::JobFile;
+use ssd_model::replay::{ProgramFile, Workload};
 use ssd_model::trace::FlowBy;
 
 use crate::bench::built_in;
 use crate::capture::summary::Capture;
 use crate::trace::Reading;
 
-/// A built-in scenario's name and job file.
-pub(super) type Scenario = (String, &'static str);
+/// A built-in scenario.
+pub(super) struct Scenario {
+    pub(super) name: String,
+    text: &'static str,
+    has_programs: bool,
+}
+
+impl Scenario {
+    fn named(name: PathBuf) -> Option<Self> {
+        let programs = built_in::program_file(&name);
+        Some(Self {
+            name: name.display().to_string(),
+            text: programs.or(built_in::job_file(&name))?,
+            has_programs: programs.is_some(),
+        })
+    }
+
+    pub(super) fn add_to(&self, workload: &mut Workload) -> Result<()> {
+        match self.has_programs {
+            true => workload.add_programs(&ProgramFile::parse(&self.name, self.text)?)?,
+            false => workload.add_jobs(&JobFile::parse(&self.name, self.text)?)?,
+        }
+        Ok(())
+    }
+}
 
 /// Divides inputs into the built-in scenarios that they name, and the rest. A file comes first.
 pub(super) fn sort(inputs: &[PathBuf]) -> (Vec<Scenario>, Vec<&Path>) {
     let (mut scenarios, mut files) = (Vec::new(), Vec::new());
     for input in inputs {
-        let scenario =
-            |name: PathBuf| Some((name.display().to_string(), built_in::job_file(&name)?));
-        let members = built_in::members(input).into_iter().map(scenario);
+        let members = built_in::members(input).into_iter().map(Scenario::named);
         match members.collect::<Option<Vec<_>>>() {
             Some(members) if !is_on_disk(input) => scenarios.extend(members),
             _ => files.push(input.as_path()),

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! `fairio replay`: runs traces and job files on the simulated SSD.
+//! `fairio replay`: runs traces, job files and programs on the simulated SSD.
 
 pub(crate) mod inputs;
 pub(crate) mod pacing;
@@ -16,7 +16,6 @@ use std::time::Duration;
 
 use anyhow::{ensure, Context, Result};
 use serde::Serialize;
-use ssd_model::job::JobFile;
 use ssd_model::replay::{self, HostScheduler, InputReport, Options, Report, Run, Workload};
 use ssd_model::{Priority, Profile, Scheduler};
 
@@ -32,6 +31,7 @@ const EXAMPLES: &str = "\
 Examples:
   fairio replay db.fio backup.csv.gz --scheduler ooo,flin,cars
   fairio replay isolation --device cached --host none,mqflashfq
+  fairio replay programs --device sn640 --host none,mqflashfq
   fairio replay tenants.fio --device cached --host none,mqflashfq --json
   fairio replay db.csv backup.csv --load 0.02 --load backup.csv=0.4 --duration 3
   fairio replay --device small --show-device > mine.toml";
@@ -39,7 +39,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// fio job files, captures and traces. A trace can be the prefix or folder of blktrace's per-CPU files,
+    /// fio job files, programs in TOML, captures and traces. A trace can be the prefix or folder of blktrace's per-CPU files,
     /// or - for standard input. The built-in scenarios that 'fairio scenarios' lists run one after
     /// another, each beside the other inputs
     #[arg(value_name = "INPUT", required_unless_present = "show_device")]
@@ -185,8 +185,8 @@ impl Args {
     ) -> Result<(Workload, Vec<Capture>)> {
         let mut captures = Vec::new();
         let mut workload = Workload::default();
-        if let Some((name, text)) = scenario {
-            workload.add_jobs(&JobFile::parse(name, text)?)?;
+        if let Some(scenario) = scenario {
+            scenario.add_to(&mut workload)?;
         }
         for input in files {
             captures.extend(inputs::add(
@@ -284,7 +284,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     for (scenario, (workload, captures)) in workloads? {
         let schedulers = args.schedulers(&captures)?;
         let replayed = Replayed {
-            scenario: scenario.map(|(name, _)| name.clone()),
+            scenario: scenario.map(|scenario| scenario.name.clone()),
             report: with_hint_if_slow(|| replay::run(&workload, &device, &schedulers, &options))?,
             captures,
         };

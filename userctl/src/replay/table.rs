@@ -8,7 +8,12 @@ use crate::bench::scores::{self, Score};
 use crate::{output, trace};
 
 fn input_line(input: &InputReport) -> String {
-    let kind = input.format.map_or("fio jobs".to_owned(), |format| {
+    let untraced = if input.programs {
+        "programs"
+    } else {
+        "fio jobs"
+    };
+    let kind = input.format.map_or(untraced.to_owned(), |format| {
         trace::describe(format, input.events)
     });
     let flows = match input.flows {
@@ -188,6 +193,17 @@ pub(super) fn render(pacing: Option<&str>, report: &Report) -> String {
         output::columns(1, &run_rows(&report.runs)),
     ] {
         text.extend(["\n", &rows]);
+    }
+    let tenants = report.runs.iter().take(1).flat_map(|run| &run.tenants);
+    let short: Vec<_> = tenants
+        .filter(|tenant| tenant.per_transaction)
+        .map(|tenant| output::printable(&tenant.name))
+        .collect();
+    if !short.is_empty() {
+        text += &format!(
+            "\nThe waits of {} are of whole transactions.\n",
+            short.join(", ")
+        );
     }
     if matches!(&report.inputs[..], [only] if only.flows == 1 && only.format.is_some()) {
         text += "\nOne flow has no one to share with: add an input, or divide this one with --flow-by.\n";
