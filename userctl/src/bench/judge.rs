@@ -35,7 +35,7 @@ pub(super) fn entitlements(scenario: &Scenario, loads: &[BaselineLoad]) -> Vec<E
     };
     let claims: Vec<_> = scenario.flows.iter().enumerate().map(claim).collect();
     score::entitlements(&claims, |cgroup| {
-        scenario.weights[&PathBuf::from_iter(cgroup)].get().into()
+        scenario.weights[&PathBuf::from_iter(cgroup)].get()
     })
 }
 

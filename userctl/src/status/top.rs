@@ -150,9 +150,7 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
         Claim::steady(names.collect(), 1.0)
     };
     let claims: Vec<_> = busy.iter().map(claim).collect();
-    let by_weight = score::entitlements(&claims, |names| {
-        weight(&PathBuf::from_iter(names)).get().into()
-    });
+    let by_weight = score::entitlements(&claims, |names| weight(&PathBuf::from_iter(names)).get());
     let mut childrens_bytes = BTreeMap::new();
     for (dir, own) in done {
         *childrens_bytes.entry(dir.parent()).or_insert(0) += own.subtree_bytes.unwrap_or(0);
