@@ -14,6 +14,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{output, text};
 
+/// Results are read whole, and take several times their size in memory.
+const MAX_RESULTS_MIB: u64 = 128;
+
 /// Read before the rest, since a newer file may have any shape.
 #[derive(Deserialize)]
 struct Header {
@@ -40,8 +43,19 @@ pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path, version: u32) -> Resul
     parse().with_context(|| format!("cannot use {}", path.display()))
 }
 
+/// The text of a file of results.
+pub(crate) fn read_results(path: &Path) -> Result<String> {
+    let bytes = fs::metadata(path).map_or(0, |metadata| metadata.len());
+    ensure!(
+        bytes <= MAX_RESULTS_MIB << 20,
+        "cannot use {}: the limit for results is {MAX_RESULTS_MIB} MiB",
+        path.display()
+    );
+    text::read(path)
+}
+
 pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, version: u32) -> Result<T> {
-    parse_json(path, &text::read(path)?, version)
+    parse_json(path, &read_results(path)?, version)
 }
 
 /// `text` is the contents of `path`.

@@ -257,6 +257,49 @@ fn folding_is_reported_with_a_count() {
     );
 }
 
+fn warnings(arguments: &str, jobs: &str) -> String {
+    document(arguments, jobs)["warnings"].to_string()
+}
+
+#[test]
+fn write_amplification_is_also_given_in_bytes() {
+    let jobs = "[tiny]\nrw=randwrite\nbs=512\nsize=1g\niodepth=8\nnumber_ios=2000\n";
+    let run = &document("replay -", jobs)["runs"][0];
+    assert_eq!(
+        [&run["write_amplification"], &run["byte_amplification"]],
+        [1.0, 16.0]
+    );
+}
+
+#[test]
+fn a_duration_cuts_the_ramp_too_and_says_so() {
+    let jobs = "[warm]\nrw=randread\ntime_based\nramp_time=1800\nruntime=600\n";
+    let report = document("replay - --duration 0.1", jobs);
+    assert!(report["runs"][0]["duration_s"].as_f64().unwrap() < 0.201);
+    assert!(report["warnings"].to_string().contains("ramp_time is cut"));
+}
+
+#[test]
+fn jobs_for_several_drives_get_a_warning() {
+    let warns = |jobs: &str| {
+        warnings("replay -", &format!("[global]\nnumber_ios=2\n{jobs}")).contains("name 2 drives")
+    };
+    assert!(warns(
+        "[a]\nfilename=/dev/nvme0n1\n[b]\nfilename=/dev/nvme1n1"
+    ));
+    assert!(warns("[a]\nfilename=/dev/nvme0n1:/dev/nvme1n1"));
+    assert!(!warns(
+        "[a]\nfilename=/dev/nvme0n1p1:/dev/nvme0n1p2:/srv/file"
+    ));
+    assert!(!warns("[a]\nfilename=/dev/sda1:/dev/sda2"));
+}
+
+#[test]
+fn the_options_of_spdk_are_listed_as_ignored() {
+    let jobs = "[a]\nioengine=spdk_bdev\nspdk_json_conf=drives.json\nspdk_mem=512\nnumber_ios=2\n";
+    assert!(warnings("replay -", jobs).contains("simulated load: spdk_json_conf, spdk_mem"));
+}
+
 #[test]
 fn a_shown_profile_can_be_changed_and_used() {
     let profile = stdout("replay --show-device --set flash.read_us=175", "");

@@ -58,6 +58,41 @@ fn what_cannot_be_done_is_named() {
 }
 
 #[test]
+fn absurd_figures_are_refused() {
+    let replay = include_str!("released/replay.json");
+    let with = |key: &str, value: serde_json::Value| {
+        let mut results: serde_json::Value = serde_json::from_str(replay).unwrap();
+        results["runs"][0][key] = value;
+        report(&results.to_string(), &[])
+    };
+    let tenant =
+        |due, kept| serde_json::json!([{"name": "a", "flows": [], "due": due, "kept": kept}]);
+    for (tenants, cause) in [
+        (tenant(1e308, 1.0), "a due is from 0 to 1, not 1e308"),
+        (tenant(1.0, 1e300), "too large to draw"),
+    ] {
+        let output = with("tenants", tenants);
+        assert!(
+            String::from_utf8_lossy(&output.stderr).contains(cause),
+            "{output:?}"
+        );
+    }
+}
+
+#[test]
+fn a_huge_file_is_refused_unread() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().set_len(600 << 20).unwrap();
+    let mut fairio = Command::new(env!("CARGO_BIN_EXE_fairio"));
+    let output = fairio.arg("report").arg(file.path()).output().unwrap();
+    let message = String::from_utf8(output.stderr).unwrap();
+    assert!(
+        message.ends_with("the limit for results is 128 MiB\n"),
+        "{message}"
+    );
+}
+
+#[test]
 fn a_replay_leads_with_what_was_kept() {
     let dir = tempfile::tempdir().unwrap();
     let jobs = "[global]\nioengine=libaio\nnumber_ios=50\n[=db]\ncgroup_weight=300\n[other]\n";

@@ -30,7 +30,7 @@ const WITHOUT_EFFECT: &str = "
     zone_reset_threshold zone_reset_frequency recover_zbd_write_error write_zone_remainder
     plids plid_select dp_scheme read_iolog_chunked
     log_* numa_* buffer_* dedupe_* verify_* steadystate_* replay_* merge_blktrace_* libblkio_*
-    xnvme_* rbd_encryption_* no_completion_thread";
+    xnvme_* rbd_encryption_* no_completion_thread spdk_* env_context";
 
 const PAGE_CACHE: &str = "there is no page cache, so every request goes to the device";
 const ONE_BY_ONE: &str = "requests are submitted and reaped one by one, at the full iodepth";

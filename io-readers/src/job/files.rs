@@ -58,6 +58,21 @@ impl Placed {
     }
 }
 
+/// `/dev/nvme0n1p2` is on `/dev/nvme0`, as are its other namespaces, and `/dev/sda2` on `/dev/sda`.
+pub(super) fn drive_of(disk: &str) -> &str {
+    let is_digit = |c: char| c.is_ascii_digit();
+    if let Some(rest) = disk.strip_prefix("/dev/nvme") {
+        &disk[..disk.len() - rest.trim_start_matches(is_digit).len()]
+    } else if ["/dev/sd", "/dev/vd", "/dev/xvd"]
+        .iter()
+        .any(|kind| disk.starts_with(kind))
+    {
+        disk.trim_end_matches(is_digit)
+    } else {
+        disk
+    }
+}
+
 impl Files {
     pub(super) fn count(&self) -> u32 {
         if self.names.is_empty() {
@@ -68,12 +83,17 @@ impl Files {
     }
 
     pub(super) fn are_disks(&self) -> bool {
-        let is_disk = |name: &String| {
+        self.disks().next().is_some()
+    }
+
+    pub(super) fn disks(&self) -> impl Iterator<Item = &str> {
+        let is_disk = |name: &&str| {
             name.starts_with("/dev/")
                 && !matches!(&name[5..], "null" | "zero")
                 && !name.starts_with("/dev/shm/")
         };
-        !self.pretend && self.names.iter().any(is_disk)
+        let names = self.names.iter().filter(|_| !self.pretend);
+        names.map(String::as_str).filter(is_disk)
     }
 
     fn offset(&self, clone: u32, whole: u64) -> u64 {

@@ -4,7 +4,7 @@
 
 use super::catalogue::{self, Engine, Fate};
 use super::file::{Job, JobFile};
-use super::files::Volume;
+use super::files::{self, Volume};
 use super::load::{Load, Service};
 use super::settings::choice;
 use super::value::{switch, within, Kilo};
@@ -156,6 +156,17 @@ impl Spec {
     pub fn limit_runtime(&mut self, limit: Nanos) {
         let runtime = &mut self.load.limits.runtime;
         *runtime = Some(runtime.map_or(limit, |own| own.min(limit)));
+    }
+
+    /// Cuts the ramp to this long. Returns whether it was longer.
+    pub fn limit_ramp(&mut self, limit: Nanos) -> bool {
+        let ramp = &mut self.load.pace.ramp;
+        std::mem::replace(ramp, limit.min(*ramp)) > limit
+    }
+
+    /// The drives that it names. A partition counts as its drive.
+    pub fn drives(&self) -> impl Iterator<Item = &str> {
+        self.load.files.disks().map(files::drive_of)
     }
 
     fn find(earlier: &[Self], name: &str) -> Result<usize> {

@@ -59,7 +59,7 @@ pub struct Options {
     pub speed: f64,
     /// Instead of `speed`, give each trace this [`Pace::Load`].
     pub load: Option<f64>,
-    /// Loop each trace, or cut it short, so that it lasts this long. No job runs for longer.
+    /// Loop each trace, or cut it short, so that it lasts this long. No job ramps up or runs for longer.
     pub duration: Option<Nanos>,
     /// The part of each trace's requests, from 0 to below 1, that is moved from its start to its end.
     pub start: f64,

@@ -2,6 +2,7 @@
 
 //! A workload placed on a device: the same requests for every run that is made of it.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use io_readers::job::{Generator, Planned, Spec};
@@ -13,7 +14,7 @@ use super::program::Threads;
 use super::tenant::{self, Tenant};
 use super::workload::{Origin, Trace, Workload};
 use super::{InputReport, Options};
-use crate::error::{Error, Result};
+use crate::error::{excerpt, Error, Result};
 use crate::{Nanos, Profile};
 
 /// The requests of a trace that are submitted at once, beyond those that the device holds. Later
@@ -98,10 +99,9 @@ impl<'a> Plan<'a> {
         };
         plan.check_size()?;
         if let Some(duration) = options.duration {
-            plan.specs
-                .iter_mut()
-                .for_each(|spec| spec.limit_runtime(duration));
+            plan.cut_jobs(duration);
         }
+        plan.check_drives();
         for trace in &workload.traces {
             plan.check_trace(trace)
                 .map_err(|cause| Error::at(&trace.name, cause))?;
@@ -192,6 +192,32 @@ impl<'a> Plan<'a> {
         let seed = self.seed(flow);
         let rooms = volumes.iter().map(|&volume| self.regions[volume].clone());
         Generator::new(&self.specs[job], clone, &rooms.collect::<Vec<_>>(), seed)
+    }
+
+    fn cut_jobs(&mut self, duration: Nanos) {
+        let mut ramps = 0;
+        for spec in &mut self.specs {
+            spec.limit_runtime(duration);
+            ramps += usize::from(spec.limit_ramp(duration));
+        }
+        if ramps > 0 {
+            let seconds = duration.seconds();
+            (self.warnings).push(format!(
+                "ramp_time is cut to the duration of {seconds} s too"
+            ));
+        }
+    }
+
+    fn check_drives(&mut self) {
+        let drives: BTreeSet<_> = self.specs.iter().flat_map(Spec::drives).collect();
+        if drives.len() > 1 {
+            let first: Vec<_> = drives.iter().take(2).map(|name| excerpt(name)).collect();
+            self.warnings.push(format!(
+                "the jobs name {} drives, such as {}; here all are put on one, and slow each other",
+                drives.len(),
+                first.join(" and ")
+            ));
+        }
     }
 
     fn check_size(&self) -> Result<()> {

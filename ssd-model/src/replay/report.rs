@@ -51,6 +51,8 @@ pub struct Run {
     pub kept_sum: f64,
     /// See [`Counters::write_amplification`].
     pub write_amplification: Option<f64>,
+    /// Bytes programmed ÷ bytes that the host wrote, as drives report it.
+    pub byte_amplification: Option<f64>,
     /// Simulated time up to the last completion.
     pub duration_s: f64,
     /// What the flash did in that time.
@@ -257,6 +259,7 @@ impl Run {
                 .reduce(f64::min),
             kept_sum: phases.iter().map(|phase| phase.kept_sum).sum::<f64>() / count as f64,
             write_amplification: shared.flash.write_amplification(),
+            byte_amplification: shared.byte_amplification,
             duration_s: shared.duration.seconds(),
             flash: shared.flash,
             phases,

@@ -17,7 +17,7 @@ use super::watch::{Watch, Watched};
 use super::HostScheduler;
 use crate::error::{Error, Result};
 use crate::time::Timers;
-use crate::{Command, Completion, Counters, Device, Nanos, Scheduler};
+use crate::{Command, Completion, Counters, Device, Nanos, Op, Scheduler};
 
 pub(super) struct Task<'a> {
     pub host: &'a HostScheduler,
@@ -37,6 +37,8 @@ pub(super) struct Outcome {
     /// By flow, how long it ran, if another's `exitall` ended it.
     pub lifetimes: Vec<Option<Nanos>>,
     pub flash: Counters,
+    /// Bytes programmed ÷ bytes that the host wrote, if there are both.
+    pub byte_amplification: Option<f64>,
     pub duration: Nanos,
 }
 
@@ -87,6 +89,8 @@ struct Simulation<'a> {
     /// For each flow, when its next request is due.
     timers: Timers,
     outstanding: Slab<Outstanding>,
+    /// With the ramps, as the flash counts them too.
+    bytes_written: u64,
 }
 
 impl Simulation<'_> {
@@ -220,6 +224,9 @@ impl Simulation<'_> {
         let request = self.outstanding.remove(completion.tag as usize);
         let flow = &mut self.flows[request.sender.flow];
         flow.outstanding -= 1;
+        if matches!(request.command.op, Op::Write | Op::WriteFua) {
+            self.bytes_written += u64::from(request.command.bytes);
+        }
         flow.meter.record(&request.command, request.start, self.now);
         let watch = &mut self.watches[flow.watch];
         watch.ended(self.now);
@@ -317,6 +324,7 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
         order: Order::new(&jobs),
         timers: Timers::new(task.flows.len()),
         outstanding: Slab::new(),
+        bytes_written: 0,
     };
     simulation.run()?;
     let mut progress = vec![None; task.flows.len()];
@@ -327,6 +335,10 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
         }
     }
     let watched = simulation.watches.iter().map(Watch::finish);
+    let flash = simulation.device.counters();
+    let pages = flash.host_pages_written + flash.pages_moved + flash.translation_writes;
+    let programmed = pages as f64 * f64::from(plan.device.page_bytes());
+    let written = simulation.bytes_written;
     Ok(Outcome {
         members: task.flows.clone(),
         progress,
@@ -337,7 +349,8 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
             .map(|flow| flow.meter.finish())
             .collect(),
         lifetimes: simulation.flows.iter().map(|flow| flow.lifetime).collect(),
-        flash: simulation.device.counters(),
+        flash,
+        byte_amplification: (pages > 0 && written > 0).then(|| programmed / written as f64),
         duration: simulation.now,
     })
 }

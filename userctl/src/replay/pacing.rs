@@ -18,7 +18,7 @@ pub(super) struct Pacing {
     /// dies' time, as in 0.2 or 20%
     #[arg(long, value_name = "[TRACE=]PART", value_parser = for_trace)]
     load: Vec<ForTrace>,
-    /// Loop each trace, or cut it short, so that it lasts this long. No job runs for longer
+    /// Loop each trace, or cut it short, so that it lasts this long. No job ramps up or runs for longer
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
     duration: Option<Nanos>,
     /// Begin this far through each trace's requests, as in 0.5 or 50%, and go round to the rest

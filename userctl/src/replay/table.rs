@@ -114,9 +114,10 @@ fn run_rows(runs: &[Run]) -> Vec<Vec<String>> {
         "deviation",
         "weighted speedup",
         "write amplification",
+        "in bytes",
     ];
     let mut rows = vec![heads.map(String::from).to_vec()];
-    let row = |label, worst_of_due, kept_sum: f64, common: Slowdowns, amplification| {
+    let row = |label, worst_of_due, kept_sum: f64, common: Slowdowns, [pages, bytes]: [_; 2]| {
         vec![
             label,
             percent(worst_of_due),
@@ -125,7 +126,8 @@ fn run_rows(runs: &[Run]) -> Vec<Vec<String>> {
             format!("{:.2}", common.max_slowdown),
             format!("{:.2}", common.slowdown_stdev),
             format!("{:.2}", common.weighted_speedup),
-            or_dash(amplification),
+            or_dash(pages),
+            or_dash(bytes),
         ]
     };
     for run in runs {
@@ -136,7 +138,7 @@ fn run_rows(runs: &[Run]) -> Vec<Vec<String>> {
                 phase.worst_of_due,
                 phase.kept_sum,
                 phase.common,
-                None,
+                [None; 2],
             ));
         }
         rows.push(row(
@@ -144,7 +146,7 @@ fn run_rows(runs: &[Run]) -> Vec<Vec<String>> {
             run.worst_of_due,
             run.kept_sum,
             run.common,
-            run.write_amplification,
+            [run.write_amplification, run.byte_amplification],
         ));
     }
     rows

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use anyhow::Result;
+use anyhow::{ensure, Result};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -52,6 +52,15 @@ fn svg(size: (u32, u32), draw: impl FnOnce(&Canvas<'_>) -> Result<()>) -> Result
     Ok(text)
 }
 
+/// The library looks for the ticks of an endless axis for ever.
+fn check_scale(mut figures: impl Iterator<Item = f64>) -> Result<()> {
+    ensure!(
+        figures.all(|figure| figure.abs() < 1e18),
+        "the results hold a figure that is too large to draw"
+    );
+    Ok(())
+}
+
 fn label(text: String, at: (f64, f64), side: HPos) -> Text<'static, (f64, f64), String> {
     Text::new(
         text,
@@ -67,6 +76,8 @@ fn row_chart<T>(
     row_height: u32,
     marks: &Marks,
 ) -> Result<String> {
+    let corners = marks.bars.iter().flat_map(|bar| bar.0);
+    check_scale(corners.map(|corner| corner.0).chain([axis.1]))?;
     let height = row_height * rows.len() as u32 + 64;
     let longest = rows.iter().map(|(name, _)| name.chars().count()).max();
     let names_width = (longest.unwrap_or(0) * CHARACTER_WIDTH + 16).min(WIDE as usize / 2);
@@ -213,6 +224,7 @@ fn line_charts(
     (y_name, y_range): (&str, Range<f64>),
     x_label: fn(&f64) -> String,
 ) -> Result<String> {
+    check_scale([x_range.end, y_range.end].into_iter())?;
     let chart = |(name, lines): &Panel| {
         svg(PANEL, |canvas| {
             let mut chart = ChartBuilder::on(canvas)

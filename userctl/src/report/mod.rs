@@ -11,13 +11,13 @@ mod replay;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use anyhow::{bail, Result};
+use anyhow::{bail, ensure, Result};
 use serde::de::IgnoredAny;
 
 use self::page::Page;
 use self::replay::Replay;
 use crate::bench::results::{self, Results};
-use crate::{output, stored, text};
+use crate::{output, stored};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -48,7 +48,29 @@ enum Input {
 
 impl Input {
     fn read(path: &Path) -> Result<Self> {
-        let text = text::read(path)?;
+        let input = Self::parse(path)?;
+        let dues: Vec<f64> = match &input {
+            Self::Bench(results) => {
+                let runs = results.scenarios.iter().flat_map(|scenario| &scenario.runs);
+                runs.flat_map(|run| &run.flows)
+                    .map(|flow| flow.due)
+                    .collect()
+            }
+            Self::Replay(replay) => replay.dues().collect(),
+            Self::Mixes(_) => Vec::new(),
+        };
+        for due in dues {
+            ensure!(
+                (0.0..=1.0).contains(&due),
+                "cannot use {}: a due is from 0 to 1, not {due:e}",
+                path.display()
+            );
+        }
+        Ok(input)
+    }
+
+    fn parse(path: &Path) -> Result<Self> {
+        let text = stored::read_results(path)?;
         let keys = serde_json::from_str::<BTreeMap<String, IgnoredAny>>(&text);
         let has = |key| keys.as_ref().is_ok_and(|keys| keys.contains_key(key));
         if has("mixes") {

@@ -70,6 +70,11 @@ struct Flow {
 }
 
 impl Replay {
+    pub(super) fn dues(&self) -> impl Iterator<Item = f64> + '_ {
+        let tenants = self.runs.iter().flat_map(|run| &run.tenants);
+        tenants.map(|tenant| tenant.due)
+    }
+
     fn device(&self) -> String {
         let words = iter::once(&self.device).chain(&self.device_changes);
         words.map(String::as_str).collect::<Vec<_>>().join(", ")
