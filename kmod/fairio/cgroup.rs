@@ -11,7 +11,9 @@ use kernel::error::to_result;
 use kernel::prelude::*;
 use kernel::types::Opaque;
 use pin_init::pin_init_array_from_fn;
-use sched_core::{DeviceNumber, FlowId, Flows, Node, Relaxed, Sacrifice, Tree, Weight, MAX_FLOWS};
+use sched_core::{
+    DeviceNumber, FlowId, Flows, Nanos, Node, Relaxed, Sacrifice, Tree, Weight, MAX_FLOWS,
+};
 
 use crate::bindings;
 use crate::compat;
@@ -214,12 +216,14 @@ impl Group {
         self.flow.get()
     }
 
-    /// What sharing the disk has cost it. With no flow of its own, that is counted as its parent's.
-    pub(crate) fn sacrifice(&self) -> Sacrifice {
+    /// What sharing the disk has cost it, and the time that it was due. With no flow of its own, those
+    /// are counted as its parent's.
+    pub(crate) fn times(&self) -> (Sacrifice, Nanos) {
         let flows = self
             .flows()
             .filter(|_| self.owns_flow.get() || self.is_root.get());
-        flows.map_or_else(Sacrifice::default, |flows| flows.sacrifice(self.flow()))
+        let times = |flows: Flows<'_>| (flows.sacrifice(self.flow()), flows.time_due(self.flow()));
+        flows.map(times).unwrap_or_default()
     }
 
     /// # Safety

@@ -69,16 +69,18 @@ unsafe extern "C" fn show_stat(file: *mut bindings::seq_file, _: *mut c_void) ->
     cgroup.locked(|_, groups| {
         for group in groups {
             let totals = group.usage.totals();
+            let (sacrifice, due) = group.times();
             seq_print!(
                 out,
-                "{}:{} requests={} cost={} wait_us={} lost_us={} held_us={}\n",
+                "{}:{} requests={} cost={} wait_us={} lost_us={} held_us={} due_us={}\n",
                 group.device.major,
                 group.device.minor,
                 totals.requests,
                 totals.cost,
                 totals.waited.as_micros(),
-                group.sacrifice().lost.as_micros(),
-                group.sacrifice().held.as_micros()
+                sacrifice.lost.as_micros(),
+                sacrifice.held.as_micros(),
+                due.as_micros()
             );
         }
     });

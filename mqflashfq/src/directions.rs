@@ -2,7 +2,7 @@
 
 //! Fair queueing between one flow's reads and writes, the paper's RQ and WQ.
 
-use sched_core::{Cost, Direction, Kind, Queue, Queues, Request};
+use sched_core::{Cost, Description, Direction, Queue, Queues, Request};
 
 use crate::settings::Settings;
 
@@ -19,7 +19,7 @@ impl Directions {
         &mut self,
         queues: &mut Queues<Q>,
         settings: &Settings,
-    ) -> Option<(Q::Request, Kind, Cost)> {
+    ) -> Option<(Q::Request, Description, Cost)> {
         let reads_wait = !queues.of(Direction::Read).is_empty();
         let writes_wait = !queues.of(Direction::Write).is_empty();
         let direction = if reads_wait && (!writes_wait || self.read_lead <= 0) {
@@ -47,6 +47,6 @@ impl Directions {
                 lead.max(if reads_wait { i64::MIN } else { 0 })
             }
         };
-        Some((request, description.kind, cost))
+        Some((request, description, cost))
     }
 }

@@ -4,14 +4,14 @@
 //!
 //! This is all that a request touches while the promise is kept. It is behind the flow's own lock.
 
-use sched_core::{Cost, Description, Direction, Kind, Nanos};
+use sched_core::{Cost, Description, Nanos, Operation};
 
 /// What a flow may do until the planner's next visit.
 #[derive(Clone, Copy)]
 pub(crate) struct Grant {
     /// It sends while it has less than this cost in the disk,
     pub(crate) window: u64,
-    /// and until it has sent this cost.
+    /// and until its meter shows this cost as sent.
     pub(crate) budget: u64,
 }
 
@@ -36,49 +36,58 @@ impl Default for Grant {
     }
 }
 
-/// What a flow asked of the disk.
+/// What a flow sent to the disk. The requests that are not counted apart are reads.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Demand {
+pub(crate) struct Sent {
     pub(crate) requests: u64,
+    pub(crate) cost: u64,
+    /// Writes that a cache may take, and their cost.
     pub(crate) writes: u64,
-    pub(crate) flushes: u64,
-    pub(crate) bytes: u64,
+    pub(crate) written: u64,
+    /// Flushes and FUA writes, which wait for the medium.
+    pub(crate) syncs: u64,
+    /// Discards and their like, whose size says little of their time.
+    pub(crate) commands: u64,
 }
 
-impl Demand {
-    pub(crate) fn include(&mut self, more: &Self) {
-        self.requests = self.requests.saturating_add(more.requests);
-        self.writes = self.writes.saturating_add(more.writes);
-        self.flushes = self.flushes.saturating_add(more.flushes);
-        self.bytes = self.bytes.saturating_add(more.bytes);
-    }
-
-    #[inline]
-    fn add(&mut self, kind: Kind, bytes: u32) {
-        self.requests = self.requests.wrapping_add(1);
-        self.writes = (self.writes).wrapping_add((kind.direction() == Direction::Write).into());
-        self.bytes = self.bytes.wrapping_add(bytes.into());
+impl Sent {
+    /// Combines each count with that of `other`.
+    pub(crate) fn merge(&mut self, other: &Self, combine: impl Fn(u64, u64) -> u64) {
+        *self = Self {
+            requests: combine(self.requests, other.requests),
+            cost: combine(self.cost, other.cost),
+            writes: combine(self.writes, other.writes),
+            written: combine(self.written, other.written),
+            syncs: combine(self.syncs, other.syncs),
+            commands: combine(self.commands, other.commands),
+        };
     }
 }
 
 /// What a flow did since the planner's last visit.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Meter {
-    pub(crate) demand: Demand,
-    /// The cost sent to the disk.
-    pub(crate) sent: u64,
-    pub(crate) sent_a_write: bool,
+    pub(crate) sent: Sent,
     pub(crate) sent_a_sync_write: bool,
     /// The cost that the disk completed, and in how many requests.
     pub(crate) done: u64,
     pub(crate) completions: u64,
-    /// The time for which it had a request anywhere.
-    pub(crate) busy: Nanos,
-    /// The time for which its grant kept a request back, and the part of that with none in the disk.
-    pub(crate) held: Nanos,
+    /// The time for which it had a request in the disk, and that for which it had only queued ones.
+    pub(crate) in_disk: Nanos,
     pub(crate) shut_out: Nanos,
-    /// The cost that it had in the disk, or let through to the driver, × time.
+    /// The time for which its grant kept a request back.
+    pub(crate) held: Nanos,
+    /// That of the last request that was its only one in the disk, or zero.
+    pub(crate) latency: Nanos,
+    /// The cost that it had in the disk × time.
     pub(crate) occupancy: u64,
+}
+
+impl Meter {
+    /// The time for which it had a request anywhere.
+    pub(crate) fn busy(&self) -> Nanos {
+        self.in_disk.plus(self.shut_out)
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -89,12 +98,10 @@ pub(crate) struct Lane {
     /// Requests in the disk, bypasses included, and their cost.
     pub(crate) in_flight: u32,
     pub(crate) in_flight_cost: u64,
-    pub(crate) last_cost: Cost,
     /// When it last had a completion, or sent a request with none in the disk.
     pub(crate) last_progress: Nanos,
-    /// The least time from an empty lane to a completion, or zero if there was none.
-    pub(crate) quickest: Nanos,
-    was_empty: bool,
+    /// The request in the disk found the lane empty, and has had no other beside it.
+    is_single: bool,
     metered_until: Nanos,
 }
 
@@ -103,7 +110,7 @@ pub(crate) struct Lane {
 impl Lane {
     #[inline]
     pub(crate) fn may_send(&self) -> bool {
-        self.in_flight_cost < self.grant.window && self.grant.budget > 0
+        self.in_flight_cost < self.grant.window && self.meter.sent.cost < self.grant.budget
     }
 
     #[inline]
@@ -116,19 +123,16 @@ impl Lane {
         self.queued > 0 || self.in_flight > 0
     }
 
+    pub(crate) fn requests(&self) -> u64 {
+        self.queued.saturating_add(self.in_flight).into()
+    }
+
     /// The lane as it is at `now`. The meter starts again.
     pub(crate) fn read(&mut self, now: Nanos) -> Self {
         self.advance(now);
         let meter = core::mem::take(&mut self.meter);
+        self.grant.budget = self.grant.budget.saturating_sub(meter.sent.cost);
         Self { meter, ..*self }
-    }
-
-    /// How long it has been waiting for a completion.
-    pub(crate) fn pause(&self) -> Nanos {
-        match self.in_flight {
-            0 => Nanos(0),
-            _ => self.metered_until.since(self.last_progress),
-        }
     }
 
     /// Meters the time up to `now`. It comes before every change.
@@ -137,75 +141,61 @@ impl Lane {
         if now <= self.metered_until {
             return;
         }
-        let span = now.since(core::mem::replace(&mut self.metered_until, now));
-        if !self.is_busy() {
-            return;
+        let span = now
+            .0
+            .wrapping_sub(core::mem::replace(&mut self.metered_until, now).0);
+        let add = |sum: &mut u64, more: u64| *sum = sum.wrapping_add(more);
+        if self.in_flight > 0 {
+            add(&mut self.meter.in_disk.0, span);
+            let occupancy = self.in_flight_cost.wrapping_mul(span);
+            add(&mut self.meter.occupancy, occupancy);
         }
-        let mut occupancy = self.in_flight_cost;
-        if self.is_ready() {
-            let waiting = u64::from(self.queued).wrapping_mul(self.last_cost.0.into());
-            occupancy = occupancy.wrapping_add(waiting);
-            // It waits for the driver, but the last of its requests would wait for the grant too.
-            if occupancy.saturating_sub(self.last_cost.0.into()) >= self.grant.window {
-                self.meter.held = self.meter.held.plus(span);
-            }
-            occupancy = occupancy.min(self.grant.window);
-        } else if self.queued > 0 {
-            self.meter.held = self.meter.held.plus(span);
+        if self.queued > 0 {
             if self.in_flight == 0 {
-                self.meter.shut_out = self.meter.shut_out.plus(span);
+                add(&mut self.meter.shut_out.0, span);
+            }
+            if !self.may_send() {
+                add(&mut self.meter.held.0, span);
             }
         }
-        let meter = &mut self.meter;
-        meter.busy = meter.busy.plus(span);
-        meter.occupancy = meter.occupancy.wrapping_add(occupancy.wrapping_mul(span.0));
     }
 
     #[inline]
-    pub(crate) fn arrive(&mut self, request: &Description) {
+    pub(crate) fn arrive(&mut self) {
         self.queued = self.queued.wrapping_add(1);
-        self.meter.demand.add(request.kind, request.charged_bytes());
     }
 
     /// A queued request goes to the disk.
     #[inline]
-    pub(crate) fn send(&mut self, kind: Kind, cost: Cost, now: Nanos) {
+    pub(crate) fn send(&mut self, request: &Description, cost: Cost, now: Nanos) {
         self.queued = self.queued.wrapping_sub(1);
-        self.last_cost = cost;
-        self.start(kind, cost, now);
+        self.start(request, cost, now);
     }
 
-    /// A request goes to the disk as it arrives.
+    /// A request goes to the disk without having been queued.
     #[inline]
-    pub(crate) fn clear(&mut self, request: &Description, cost: Cost, now: Nanos) {
-        self.meter.demand.add(request.kind, request.charged_bytes());
-        self.last_cost = cost;
-        self.start(request.kind, cost, now);
-    }
-
-    /// A request goes to the disk whatever the grant, and is charged to it.
-    pub(crate) fn bypass(&mut self, request: &Description, cost: Cost, now: Nanos) {
-        let demand = &mut self.meter.demand;
-        demand.add(request.kind, request.charged_bytes());
-        demand.flushes = demand.flushes.wrapping_add((request.bytes == 0).into());
-        self.start(request.kind, cost, now);
-    }
-
-    #[inline]
-    fn start(&mut self, kind: Kind, cost: Cost, now: Nanos) {
-        if kind.direction() == Direction::Write {
-            self.meter.sent_a_write = true;
+    pub(crate) fn start(&mut self, request: &Description, cost: Cost, now: Nanos) {
+        let (kind, cost, sent) = (request.kind, u64::from(cost.0), &mut self.meter.sent);
+        let add = |sum: &mut u64, more: u64| *sum = sum.wrapping_add(more);
+        add(&mut sent.requests, 1);
+        add(&mut sent.cost, cost);
+        if kind.operation != Operation::Read {
             self.meter.sent_a_sync_write |= kind.sync;
+            if kind.fua || request.bytes == 0 {
+                add(&mut sent.syncs, 1);
+            } else if kind.operation == Operation::Command {
+                add(&mut sent.commands, 1);
+            } else {
+                add(&mut sent.writes, 1);
+                add(&mut sent.written, cost);
+            }
         }
-        if self.in_flight == 0 {
+        self.is_single = self.in_flight == 0;
+        if self.is_single {
             self.last_progress = now;
-            self.was_empty = true;
         }
-        let cost = u64::from(cost.0);
         self.in_flight = self.in_flight.wrapping_add(1);
-        self.in_flight_cost = self.in_flight_cost.wrapping_add(cost);
-        self.grant.budget = self.grant.budget.saturating_sub(cost);
-        self.meter.sent = self.meter.sent.wrapping_add(cost);
+        add(&mut self.in_flight_cost, cost);
     }
 
     #[inline]
@@ -215,10 +205,9 @@ impl Lane {
         self.in_flight_cost = self.in_flight_cost.wrapping_sub(cost);
         self.meter.done = self.meter.done.wrapping_add(cost);
         self.meter.completions = self.meter.completions.wrapping_add(1);
-        let waited = now.since(core::mem::replace(&mut self.last_progress, now));
-        if core::mem::take(&mut self.was_empty) && (waited < self.quickest || self.quickest.0 == 0)
-        {
-            self.quickest = waited;
+        if self.is_single {
+            self.meter.latency = now.since(self.last_progress);
         }
+        self.last_progress = now;
     }
 }

@@ -96,9 +96,9 @@ impl FlowState {
         queues: &mut Queues<H::Queue>,
         now: Nanos,
     ) -> Option<Dispatch<H::Request>> {
-        let (request, kind, cost) = self.directions.pop(queues, settings(host))?;
+        let (request, description, cost) = self.directions.pop(queues, settings(host))?;
         self.lane.advance(now);
-        self.lane.send(kind, cost, now);
+        self.lane.send(&description, cost, now);
         let ticket = Ticket { flow, cost };
         Some(Dispatch { request, ticket })
     }
@@ -150,7 +150,7 @@ impl MqFlashFq {
             } else {
                 self.promise.arrive(host, flow, state, now);
             }
-            state.lane.arrive(&description);
+            state.lane.arrive();
             queues.of(direction).push(request);
             if !state.by_cost {
                 queued(state);
@@ -176,7 +176,7 @@ impl MqFlashFq {
             if !state.lane.may_send() {
                 return false;
             }
-            state.lane.clear(&request, cost, now);
+            state.lane.start(&request, cost, now);
             if !state.is_planned {
                 host.flow(flow).unwatched.begin(&mut state.lane);
             }
@@ -325,7 +325,7 @@ impl Policy for MqFlashFq {
             if flow != FlowId::JOURNAL && !state.by_cost {
                 self.promise.arrive(host, flow, state, now);
             }
-            state.lane.bypass(&request, cost, now);
+            state.lane.start(&request, cost, now);
             if !state.by_cost {
                 // It may have used up the grant.
                 self.promise.offer(host, flow, state);

@@ -51,7 +51,7 @@ impl Unwatched {
         let word = self.0.swap(0, Relaxed);
         lane.in_flight = ((word & REQUESTS) / ONE_REQUEST) as u32;
         lane.in_flight_cost = word % ONE_REQUEST;
-        lane.meter.sent_a_write |= word & WROTE != 0;
+        lane.meter.sent.writes |= u64::from(word & WROTE != 0);
         lane.last_progress = now;
     }
 

@@ -91,7 +91,7 @@ fn like_tenants_share_by_weight_on_a_disk_that_is_slower_than_the_planner() {
 }
 
 #[test]
-fn a_tenant_that_starts_slowly_is_priced_for_the_depth_that_it_reaches() {
+fn a_tenant_that_starts_slowly_gets_its_share_at_the_depth_that_it_reaches() {
     let disk = DiskModel {
         service: Nanos::from_millis(2),
         ..DiskModel::DEEP
@@ -102,9 +102,10 @@ fn a_tenant_that_starts_slowly_is_priced_for_the_depth_that_it_reaches() {
     rig.start(late, Tenant::reader(1));
     rig.run(Nanos::from_millis(130));
     rig.start(late, Tenant::reader(31));
-    rig.run(Nanos(SECOND.0 * 10));
-    // The first tenant's survey is put off for that of the second, whose price then serves both.
-    assert_eq!(rig.scheduler.get("surveys").unwrap(), "2");
+    rig.run(SECOND);
+    let served = rig.run(Nanos(SECOND.0 * 10));
+    let part = served[0].requests as f64 / total(&served) as f64;
+    assert!((part / 0.4 - 1.0).abs() < 0.03, "{served:?}");
 }
 
 #[test]
@@ -267,7 +268,7 @@ fn the_depth_does_not_collapse_when_the_driver_is_full() {
 }
 
 #[test]
-fn a_long_survey_is_not_repeated_soon_because_the_last_was_brief() {
+fn a_brief_visitor_does_not_upset_the_shares_on_a_slow_disk() {
     let disk = DiskModel {
         service: Nanos::from_millis(8),
         ..DiskModel::DEEP
@@ -275,30 +276,31 @@ fn a_long_survey_is_not_repeated_soon_because_the_last_was_brief() {
     let tenants = [200, 300].map(|weight| (weight, Tenant::reader(32)));
     let mut rig = start(disk, &tenants, 1);
     rig.run(Nanos(SECOND.0 * 4));
-    let surveys = |rig: &Rig<MqFlashFq>| rig.scheduler.get("surveys").unwrap();
-    let before = surveys(&rig);
     rig.start(rig.cgroup(FlowId::ROOT, 300), Tenant::reader(1));
-    while surveys(&rig) == before {
-        rig.run(Nanos::from_millis(1));
-    }
+    rig.run(Nanos::from_millis(100));
     rig.stop(2);
     rig.run(Nanos(SECOND.0 * 3));
-    let before = surveys(&rig);
     assert_by_weight(&rig.run(Nanos(SECOND.0 * 30))[..2], &tenants);
-    assert_eq!(surveys(&rig), before);
 }
 
 #[test]
-fn a_throttled_disks_burst_after_a_stall_is_not_taken_for_a_wrong_price() {
+fn a_throttled_disks_bursts_after_stalls_leave_each_its_due() {
     let tenants = [(100, Tenant::reader(512)), (500, Tenant::reader(32))];
     let mut rig = start(DiskModel::DEEP, &tenants, 1);
     rig.run(Nanos(SECOND.0 * 4));
-    let before = rig.scheduler.get("surveys").unwrap();
+    let mut served = [Served::default(); 2];
     for running in (400..500).step_by(10) {
-        rig.run(Nanos::from_millis(running));
+        for (sum, more) in served.iter_mut().zip(rig.run(Nanos::from_millis(running))) {
+            sum.requests += more.requests;
+        }
         rig.stall(Nanos::from_millis(90));
     }
-    assert_eq!(rig.scheduler.get("surveys").unwrap(), before);
+    for (got, (weight, _)) in served.iter().zip(tenants) {
+        assert!(
+            got.requests * 600 >= total(&served) * weight * 95 / 100,
+            "{served:?}"
+        );
+    }
 }
 
 #[test]

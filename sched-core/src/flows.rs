@@ -43,6 +43,7 @@ pub struct Node {
     pub(crate) branching: Branching,
     lost: Relaxed<Nanos>,
     held: Relaxed<Nanos>,
+    time_due: Relaxed<Nanos>,
 }
 
 /// What sharing the disk has cost a flow so far, by its policy's estimate.
@@ -112,6 +113,12 @@ impl<'a> Flows<'a> {
         })
     }
 
+    /// The steps from `flow` up to the root: each child's weight, and its parent.
+    #[inline]
+    pub fn ancestors(self, flow: FlowId) -> impl Iterator<Item = (Weight, FlowId)> + 'a {
+        (self.path(flow)).map(|(child, _)| (child.weight.get(), child.parent.get()))
+    }
+
     /// The number of CPU flows.
     pub fn cpus(self) -> u32 {
         self.tree.cpus
@@ -158,6 +165,7 @@ impl<'a> Flows<'a> {
         self.node(flow).generation.fetch_add(1, SeqCst);
         self.node(flow).lost.set(Nanos(0));
         self.node(flow).held.set(Nanos(0));
+        self.node(flow).time_due.set(Nanos(0));
         self.set_weight(flow, weight);
         Some(flow)
     }
@@ -223,6 +231,18 @@ impl<'a> Flows<'a> {
         let node = self.node(flow);
         node.lost.set(node.lost.get().plus(more.lost));
         node.held.set(node.held.get().plus(more.held));
+    }
+
+    /// The running total of [`Flows::add_due`].
+    pub fn time_due(self, flow: FlowId) -> Nanos {
+        self.node(flow).time_due.get()
+    }
+
+    /// Adds to the disk's time that `flow` was entitled to. The caller holds the disk's lock.
+    #[inline]
+    pub fn add_due(self, flow: FlowId, more: Nanos) {
+        let total = &self.node(flow).time_due;
+        total.set(total.get().plus(more));
     }
 
     /// The requests of all flows that are in the disk, and those that it has completed. This visits

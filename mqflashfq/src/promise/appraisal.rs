@@ -1,245 +1,137 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! Which price a flow is charged: that of its survey, that of a like flow's, or a guess.
+//! What a flow's requests would have taken alone, which is the time that it *kept*.
 //!
-//! The planner takes a *look* at each flow's load every so often, to see whether that still fits.
+//! Prices are learnt in passing, from the periods in which the flow happens to be alone.
 
 use sched_core::Nanos;
 
-use super::arithmetic::{add, percent, scale};
-use super::load::{Load, Mix, WELL_KNOWN};
-use super::prices::{Known, Price, PriceList, Source};
-use super::tenant::{Tenant, WHOLE};
+use super::arithmetic::{add, credit, millis, scale, signed, times, within};
+use super::load::Recent;
+use super::prices::{Price, Prices, Sample, Sighting, ROUND_TRIP};
+use crate::lane::Lane;
 
-/// A flow's load is judged once it has either of these: so many requests in so much time. An
-/// unknown one is judged sooner, since it has no promise until then.
-const LOOKS: &[(u64, Nanos)] = &[
-    (64, Nanos::from_millis(100)),
-    (8, Nanos::from_millis(400)),
-    (2, Nanos::from_millis(1_000)),
-];
-const FIRST_LOOKS: &[(u64, Nanos)] = &[(16, Nanos::from_millis(20)), (1, Nanos::from_millis(100))];
-const CHANGED_PERCENT: u64 = 50;
-/// So many requests, at this percentage of their speed alone, show that the price is wrong.
-const FASTER: (u64, u64) = (24, 120);
-/// A cache is taken to be at most this many times as fast as the flash behind it.
-const CACHE_SPEEDUP: u64 = 12;
-/// What others left in a cache slows a mix for longer than a survey lasts, and what they left to collect
-/// slows any writer. So up to this percentage is taken off such a price, as long as that comes to no more
-/// than the second of the disk's time.
-const BENEFIT: (u64, u64) = (15, 1);
+/// A wait that is this much longer than a period, beside others' cached writes, is for those.
+const STALL: u64 = millis(16);
 
-/// For a load that is new, and must wait for its survey.
+/// The loads that the disk has seen, of any flow. They serve a flow that has not seen its own.
+pub(super) type CommonPrices = Prices<24>;
+
+/// One flow's period.
 #[derive(Clone, Copy)]
-struct Guess {
-    price: Price,
-    /// The percentage of that which a cache may be hiding.
-    doubt: u64,
+pub(super) struct Period<'a> {
+    pub(super) lane: &'a Lane,
+    pub(super) recent: &'a Recent,
+    pub(super) span: u64,
+    pub(super) now: Nanos,
+    /// How long the flow has now waited for a completion.
+    pub(super) pause: u64,
+    /// How long the disk pauses to collect garbage.
+    pub(super) disk_pause: u64,
+}
+
+/// Who else was using the disk in a period.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Company {
+    /// No one, to speak of.
+    pub(super) is_alone: bool,
+    /// So few that a single request found no queue.
+    pub(super) is_quiet: bool,
+    /// Others' writes may have been in a cache.
+    pub(super) is_doubtful: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Appraisal {
-    guess: Option<Guess>,
-    /// The least that its requests took in the disk, over a look.
-    fastest: Option<Price>,
-    look: Look,
-    mix: Mix,
-    /// The last look was at a load that the known price is not for.
-    was_misfit: bool,
-    /// The last look was faster than that price allows.
-    was_faster: bool,
+    prices: Prices<8>,
+    /// These three are of its present load.
+    pub(super) price: Price,
+    pub(super) latency: u64,
+    pub(super) is_trusted: bool,
+    /// What its completions were worth, less the time that it was counted as having kept.
+    worth: i64,
+    /// Its time in the disk since its last completion, if it has been alone for all of that.
+    lap: Option<Sighting>,
 }
 
-/// Sums since the last look.
-#[derive(Default)]
-struct Look {
-    load: Load,
-    done: u64,
-    held: Nanos,
-    shut_out: Nanos,
-    busy: Nanos,
-    span: Nanos,
-}
-
-impl Guess {
-    /// It errs on the low side, since a flow that is charged too much has no remedy. Alone, the requests
-    /// would not have been `in_disk` for longer than they were, unless a cache hid what they cost.
-    fn new(
-        load: &Load,
-        own: Option<Price>,
-        in_disk: Option<Price>,
-        prices: &PriceList,
-        reference: Price,
-    ) -> Self {
-        let reading = prices.best(load, Load::read_percent);
-        let writing = prices.best(load, Load::write_percent);
-        let best = match load.writes_often() {
-            // That says nothing of what a flush takes.
-            true => writing
-                .filter(|_| !load.syncs())
-                .map(|price| price.max(reading.unwrap_or(price))),
-            false => reading.map(|price| price.min(reference)),
+impl Appraisal {
+    pub(super) fn look_up(&mut self, recent: &Recent, common: &CommonPrices, now: Nanos) {
+        let samples = [self.prices.find(recent.load), common.find(recent.load)];
+        let best = |is_good: &dyn Fn(&Sample) -> bool| {
+            samples.into_iter().flatten().find(|&it| is_good(it))
         };
-        let so_far = own.or(best).unwrap_or(reference);
-        let bound = in_disk.map_or(so_far, |in_disk| in_disk.min(so_far));
-        let price = match load.writes_often() {
-            true => bound.max(writing.unwrap_or(so_far)),
-            false => bound,
-        };
-        let doubt = match load.may_linger() {
-            true => writing.map_or(u64::MAX, |_| load.amplification()),
-            false => 0,
-        };
-        Self { price, doubt }
-    }
-}
-
-impl Tenant {
-    /// What it pays, where `reference` is the price of the heaviest flow.
-    pub(super) fn charge(&self, reference: Price, disk_collects: bool) -> Price {
-        let known = match (self.appraisal.guess, &self.known) {
-            (Some(guess), _) => return guess.price.snapped_to(reference),
-            (None, None) => return reference,
-            (None, Some(known)) => known,
-        };
-        let price = known.price.snapped_to(reference);
-        let may_be_dear = known.load.mixes() || (disk_collects && known.load.writes_often());
-        if price == reference || !may_be_dear {
-            return price;
-        }
-        let benefit = scale(WHOLE, BENEFIT.1, self.due).min(BENEFIT.0);
-        price.percent(100u64.saturating_sub(benefit))
+        let exact = best(&|it| it.is_exact() && it.is_trusted(now));
+        let trusted = exact.or_else(|| best(&|it| it.is_trusted(now)));
+        let sample = trusted.or_else(|| best(&|it| it.price.is_known()));
+        self.price = sample.map_or(Price::default(), |it| common.level(recent.load, it.price));
+        self.latency = best(&|it| it.latency() > 0).map_or(0, Sample::latency);
+        self.is_trusted = trusted.is_some();
     }
 
-    /// The most that the disk may need for its requests, as a percentage of its price, if that may be
-    /// more.
-    pub(super) fn doubt(&self) -> Option<u64> {
-        let (price, most) = match (self.appraisal.guess, &self.known) {
-            (Some(guess), _) => (guess.price, guess.doubt),
-            (None, Some(known)) if known.source == Source::Glimpse => (known.price, u64::MAX),
-            _ => return None,
-        };
-        let cached = (self.appraisal.fastest).map_or(price, |fastest| fastest.min(price));
-        let hidden = cached.percent_of(price).saturating_mul(CACHE_SPEEDUP);
-        Some(hidden.min(most)).filter(|&doubt| doubt > 100)
+    /// A request counts as running at its speed alone until its price is used up, and as losing time
+    /// from then on. So one that lasts for many periods makes no lump.
+    ///
+    /// Returns what the flow kept, and what its requests were worth beyond the time that they took.
+    pub(super) fn keep(&mut self, period: Period<'_>) -> (u64, u64) {
+        let (lane, price) = (period.lane, self.price);
+        let coming = price.time(lane.in_flight_cost);
+        let earned = (self.worth).saturating_add(signed(price.time(lane.meter.done)));
+        let kept = credit(earned.saturating_add(signed(coming))).min(lane.meter.in_disk.0);
+        // Luck evens out over a few requests. More than that is not saved up.
+        let luck = (price.time(times(period.recent.request, 4)))
+            .max(times(period.span.max(period.disk_pause), 2));
+        let left = earned.saturating_sub(signed(kept));
+        self.worth = within(left, coming, luck);
+        (kept, credit(left.saturating_sub(self.worth)))
     }
 
-    pub(super) fn has_guess(&self) -> bool {
-        self.appraisal.guess.is_some()
-    }
-
-    /// It has no price, or one for another load.
-    pub(super) fn needs_a_price(&self) -> bool {
-        self.known.is_none() || self.has_guess()
-    }
-
-    fn is_unjudged(&self) -> bool {
-        self.known.is_none() && !self.has_guess()
-    }
-
-    /// It has shown what it does, but too slowly to be judged yet. Waiting for the surveys to end
-    /// would put the flows that suffer most last in line.
-    pub(super) fn is_at_first_look(&self) -> bool {
-        let has_shown = self.appraisal.look.done > 0 || self.lane.meter.done > 0;
-        self.is_unjudged() && has_shown
-    }
-
-    /// Adds the last `span` to its look, and judges that once it is long enough.
-    pub(super) fn watch_load(&mut self, span: Nanos, prices: &PriceList, reference: Price) {
-        // A newcomer was not resting before it came.
-        let is_first = self.is_unjudged() && self.appraisal.look.span.0 == 0;
-        let (sample, meter, look) = (self.sample(), &self.lane.meter, &mut self.appraisal.look);
-        look.span = look.span.plus(if is_first { meter.busy } else { span });
-        look.load.include(&sample);
-        look.busy = look.busy.plus(meter.busy);
-        look.held = look.held.plus(meter.held);
-        look.shut_out = look.shut_out.plus(meter.shut_out);
-        add(&mut look.done, meter.done);
-        let looks = match self.known {
-            Some(_) => LOOKS,
-            None => FIRST_LOOKS,
-        };
-        let is_enough = |&(requests, time): &(u64, Nanos)| {
-            look.load.requests() >= requests && look.span >= time
-        };
-        if looks.iter().any(is_enough) {
-            let look = core::mem::take(look);
-            self.judge(look, prices, reference);
+    /// Notes the latency of a request that was on its own.
+    pub(super) fn learn_latency(&mut self, period: Period<'_>, common: &mut CommonPrices) {
+        let (load, latency) = (period.recent.load, period.lane.meter.latency);
+        if latency.0 > 0 {
+            self.prices.update(load, |it| it.add_latency(latency));
+            common.update(load, |it| it.add_latency(latency));
         }
     }
 
-    /// No flow is faster in company than alone, unless a cache takes its writes for a while, or the look
-    /// fell between two collections.
-    fn check_speed(&mut self, look: &Look) {
-        let Some(known) = self.known.as_mut().filter(|_| !self.may_linger) else {
+    /// The flow was not alone, or not free to send as it would alone.
+    pub(super) fn interrupt(&mut self) {
+        self.lap = None;
+    }
+
+    /// It was both. Time is taken from one completion to another, so that no request is cut in two.
+    pub(super) fn learn(
+        &mut self,
+        period: Period<'_>,
+        is_doubtful: bool,
+        common: &mut CommonPrices,
+    ) {
+        let (meter, pause) = (&period.lane.meter, period.pause);
+        let lap_of = |time| Sighting {
+            time,
+            is_doubtful,
+            ..Sighting::default()
+        };
+        if let Some(lap) = &mut self.lap {
+            add(&mut lap.time, meter.in_disk.0);
+            lap.is_doubtful |= is_doubtful;
+        }
+        if meter.completions == 0 {
+            let began_now = pause <= period.span;
+            self.lap = self.lap.or(began_now.then(|| lap_of(meter.in_disk.0)));
+            return;
+        }
+        let Some(mut lap) = self.lap.replace(lap_of(pause.min(meter.in_disk.0))) else {
             return;
         };
-        let is_reader = !known.load.has_writes() && !look.load.has_writes();
-        let is_faster = look.load.requests() >= FASTER.0
-            && !known.allows_for_collection
-            && self.price.time(look.done) > percent(look.busy.0, FASTER.1);
-        // One look may hold a burst, as when a throttled disk makes up for a pause.
-        let was_faster = core::mem::replace(&mut self.appraisal.was_faster, is_faster);
-        if was_faster && is_faster {
-            self.is_overpriced = true;
-            if is_reader {
-                // Its next survey may be long in coming.
-                known.price = known.price.min(Price::of(look.busy, look.done));
-            }
-        }
-    }
-
-    /// Notices when the load is no longer the one that the price is for, and borrows a price where
-    /// it can.
-    fn judge(&mut self, mut look: Look, prices: &PriceList, reference: Price) {
-        // The rest of a held flow's requests may be waiting for tags, out of sight.
-        let may_hide = look.held.0 > look.busy.0 / 2 || look.load.hides_depth();
-        if let Some(known) = self.known.as_ref().filter(|_| may_hide) {
-            look.load.deepen_to(&known.load);
-        }
-        let in_disk = (look.done > 0).then(|| Price::of(look.busy.since(look.shut_out), look.done));
-        let appraisal = &mut self.appraisal;
-        appraisal.fastest = in_disk.into_iter().chain(appraisal.fastest).min();
-        appraisal.mix.include(&look.load);
-        let load = look.load.with_mix(appraisal.mix);
-        self.may_linger = load.may_linger();
-        // It cannot have lost more time than it was busy.
-        self.suspect = (look.span.since(look.busy).0 < self.due_of(look.span.0)).then_some(load);
-        self.check_speed(&look);
-        let appraisal = &mut self.appraisal;
-        match &mut self.known {
-            Some(known) if load.is_like(&known.load, known.price, CHANGED_PERCENT) => {
-                // A lender's load must stay as it was, or the borrower would come to fit any.
-                if known.source != Source::Loan && known.load.requests() < WELL_KNOWN {
-                    known.load.include(&look.load);
-                }
-                (appraisal.was_misfit, appraisal.guess) = (false, None);
-            }
-            Some(_) if !appraisal.was_misfit => appraisal.was_misfit = true,
-            known => match prices.find(&load) {
-                Some(loan) => self.learn(loan),
-                None => {
-                    let own = known.map(|known| known.price);
-                    appraisal.guess = Some(Guess::new(&load, own, in_disk, prices, reference));
-                }
-            },
-        }
-    }
-
-    pub(super) fn learn(&mut self, known: Known) {
-        if self.known.is_none() {
-            self.account.forgive();
-        }
-        self.known = Some(known);
-        (self.appraisal.was_misfit, self.appraisal.guess) = (false, None);
-        (self.appraisal.was_faster, self.is_overpriced) = (false, false);
-        self.unchecked_since = self.visited;
-    }
-
-    /// Takes the latest price of a like load. Like flows then have one price, whatever its error.
-    pub(super) fn borrow(&mut self, lender: &Known) {
-        if let Some(loan) = self.suspect.and_then(|own| lender.lend_to(&own)) {
-            self.learn(loan);
+        let depth = period.recent.in_disk(period.lane).max(2);
+        lap.evidence = scale(meter.completions, ROUND_TRIP, depth);
+        (lap.time, lap.cost) = (lap.time.saturating_sub(pause), meter.done);
+        if lap.time > 0 && !(lap.is_doubtful && lap.time > period.span.saturating_add(STALL)) {
+            let (load, now) = (period.recent.load, period.now);
+            self.prices
+                .update(load, |it| it.add(lap, period.disk_pause, now));
+            common.update(load, |it| it.add(lap, period.disk_pause, now));
         }
     }
 }

@@ -30,8 +30,9 @@ pub(super) struct Syncing {
     sync: Nanos,
     run: Nanos,
     is_stalled: bool,
-    /// The journal's pause, if the flow is waiting for it.
-    pause: Option<Nanos>,
+    is_waiting: bool,
+    /// When the journal last made progress that the flow was waiting for.
+    progress: Nanos,
 }
 
 impl Syncing {
@@ -47,7 +48,7 @@ impl Syncing {
             (self.gap, self.commits) = (GAP, COMMITS);
             (self.sync, self.run) = (LONGEST_SYNC, LONGEST_RUN);
         }
-        (self.pause, self.is_stalled) = (None, false);
+        (self.is_waiting, self.is_stalled) = (false, false);
         if self.gap.0 == 0 || self.commits == 0 {
             self.sync = self.sync.since(span);
             if !self.may_be_in_sync() || !is_writer_blocked() {
@@ -55,16 +56,19 @@ impl Syncing {
                 return;
             }
             self.run = LONGEST_RUN;
-            self.is_stalled = !lane.is_busy() && journal.meter.busy.0 == 0;
+            self.is_stalled = !lane.is_busy() && journal.meter.in_disk.0 == 0;
         }
-        let idle = span.since(lane.meter.busy);
-        let waited = idle.min(journal.meter.busy);
-        lane.meter.busy = lane.meter.busy.plus(waited);
+        let idle = span.since(lane.meter.busy());
+        let waited = idle.min(journal.meter.in_disk);
+        lane.meter.in_disk = lane.meter.in_disk.plus(waited);
         if !lane.meter.sent_a_sync_write {
             self.gap = self.gap.since(idle.since(waited));
-            self.commits = self.commits.saturating_sub(journal.meter.demand.flushes);
+            self.commits = self.commits.saturating_sub(journal.meter.sent.syncs);
         }
-        self.pause = (journal.is_busy() && !lane.is_busy()).then(|| journal.pause());
+        self.is_waiting = journal.is_busy() && !lane.is_busy();
+        if waited.0 > 0 {
+            self.progress = journal.last_progress;
+        }
     }
 
     /// Whether the task that wrote may still be in `fsync`, though the journal is idle.
@@ -78,10 +82,10 @@ impl Syncing {
     }
 
     pub(super) fn is_waiting(&self) -> bool {
-        self.pause.is_some()
+        self.is_waiting
     }
 
-    pub(super) fn pause(&self) -> Nanos {
-        self.pause.unwrap_or_default()
+    pub(super) fn progress(&self) -> Nanos {
+        self.progress
     }
 }

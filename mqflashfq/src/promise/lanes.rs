@@ -8,11 +8,12 @@
 use sched_core::{FlowId, Host, Nanos, Queues};
 
 use super::arithmetic::{add, scale, times};
-use super::plan::IDLE;
 use super::tenant::Tenant;
 use crate::lane::{Grant, Lane};
 use crate::policy::{settings, FlowState, MqFlashFq};
 
+/// The planner stops visiting a flow that has been idle for this long, and owes nothing.
+const IDLE: Nanos = Nanos::from_millis(50);
 /// A flow that has waited for `max_wait_ms` gets a request through this often.
 const RESCUE_WAIT: Nanos = Nanos::from_millis(100);
 
@@ -25,13 +26,6 @@ const HOPS_FOR_A_LOOK: u64 = 256;
 const SLOW: Nanos = Nanos::from_micros(200);
 const SLOW_FOR: Nanos = Nanos::from_millis(1_000);
 
-/// How a flow is spread over its branches.
-#[derive(Default)]
-pub(super) struct Spread {
-    claims: u64,
-    slow_for: Nanos,
-}
-
 #[inline]
 pub(super) fn may_be_wide<H: Host<MqFlashFq>>(host: &H, flow: FlowId) -> bool {
     host.flows().hops(flow) >= HOPS_FOR_A_LOOK || host.flows().trunk(flow) != flow
@@ -40,33 +34,29 @@ pub(super) fn may_be_wide<H: Host<MqFlashFq>>(host: &H, flow: FlowId) -> bool {
 /// Adds `more` to `lane`, both metered over `span`.
 fn include(lane: &mut Lane, more: &Lane, span: Nanos) {
     let (sum, meter) = (&mut lane.meter, &more.meter);
-    sum.demand.include(&meter.demand);
-    add(&mut sum.sent, meter.sent);
+    sum.sent.merge(&meter.sent, u64::saturating_add);
     add(&mut sum.done, meter.done);
     add(&mut sum.completions, meter.completions);
     add(&mut sum.occupancy, meter.occupancy);
-    sum.sent_a_write |= meter.sent_a_write;
     sum.sent_a_sync_write |= meter.sent_a_sync_write;
+    sum.latency = sum.latency.max(meter.latency);
     // Taken to overlap by chance.
     let either = |a: Nanos, b: Nanos| a.plus(Nanos(scale(b.0, span.since(a).0, span.0)));
-    (sum.busy, sum.held) = (either(sum.busy, meter.busy), either(sum.held, meter.held));
+    let busy = either(sum.busy(), meter.busy());
+    sum.in_disk = either(sum.in_disk, meter.in_disk);
+    (sum.shut_out, sum.held) = (busy.since(sum.in_disk), either(sum.held, meter.held));
     lane.queued = lane.queued.saturating_add(more.queued);
     lane.in_flight = lane.in_flight.saturating_add(more.in_flight);
     add(&mut lane.in_flight_cost, more.in_flight_cost);
-    if more.last_progress > lane.last_progress {
-        (lane.last_progress, lane.last_cost) = (more.last_progress, more.last_cost);
-    }
-    if lane.quickest.0 == 0 || (more.quickest.0 > 0 && more.quickest < lane.quickest) {
-        lane.quickest = more.quickest;
-    }
+    lane.last_progress = lane.last_progress.max(more.last_progress);
 }
 
 /// `flow` has gone to a new cgroup, which must inherit neither a price nor a debt.
 #[cold]
 pub(super) fn forget<H: Host<MqFlashFq>>(host: &H, flow: FlowId, tenant: &mut Tenant) {
-    *tenant = Tenant::default();
+    let rivals = core::mem::take(tenant).rivals;
+    tenant.rivals = rivals;
     tenant.generation = host.flows().generation(flow);
-    host.lock_flow(flow, |_, state| state.lane.quickest = Nanos(0));
 }
 
 /// Reads what `flow` did in the last `span`. Returns the number of its branches.
@@ -83,7 +73,7 @@ pub(super) fn read<H: Host<MqFlashFq>>(
         host.lock_flow(flow, |_, state| {
             *into = state.lane.read(now);
             let requests = into.queued.saturating_add(into.in_flight);
-            state.claim = requests.saturating_add((into.meter.demand.requests > 0).into());
+            state.claim = requests.saturating_add((into.meter.sent.requests > 0).into());
             add(&mut spread.claims, state.claim.into());
         });
     };
@@ -92,18 +82,18 @@ pub(super) fn read<H: Host<MqFlashFq>>(
     for branch in flows.branches(flow) {
         let mut more = Lane::default();
         read(branch, &mut more);
-        if more.is_busy() || more.meter.busy.0 > 0 || more.meter.completions > 0 {
+        if more.is_busy() || more.meter.busy().0 > 0 || more.meter.completions > 0 {
             include(&mut tenant.lane, &more, span);
         }
         branches = branches.saturating_add(1);
     }
     if branches == 0 {
         let hops = flows.take_hops(flow);
-        if hops >= LEAST_HOPS && times(WIDE, hops) >= span {
+        if hops >= LEAST_HOPS && times(WIDE.0, hops) >= span.0 {
             spread.slow_for = Nanos(0);
             flows.branch(flow);
         }
-    } else if times(SLOW, tenant.lane.meter.demand.requests) >= span {
+    } else if times(SLOW.0, tenant.lane.meter.sent.requests) >= span.0 {
         spread.slow_for = Nanos(0);
     } else {
         spread.slow_for = spread.slow_for.plus(span);
@@ -121,7 +111,8 @@ pub(super) fn apply<H: Host<MqFlashFq>>(
 ) -> u32 {
     let (flows, promise) = (host.flows(), &host.policy().promise);
     let is_quiet = !tenant.is_busy()
-        && !tenant.is_making_way
+        && tenant.account.funds >= 0
+        && tenant.backlog == 0
         && !tenant.syncing.may_be_in_sync()
         && now.since(tenant.lane.last_progress) >= IDLE;
     if !flows.has_branches(flow) {
@@ -173,14 +164,12 @@ fn set<H: Host<MqFlashFq>>(
     }
     let lane = &mut state.lane;
     lane.advance(now);
-    lane.grant = Grant {
-        budget: grant.budget.saturating_sub(lane.meter.sent),
-        ..grant
-    };
+    lane.grant = grant;
     if lane.in_flight == 0 && !lane.may_send() {
         let waited = queues.peek_oldest().map(|oldest| now.since(oldest.arrived));
         if waited.is_some_and(|waited| is_overdue(host, tenant, lane, waited, now)) {
             lane.grant = Grant::ONE_REQUEST;
+            add(&mut lane.grant.budget, lane.meter.sent.cost);
         }
     }
     host.policy().promise.refill(host, flow, state);
@@ -196,5 +185,6 @@ fn is_overdue<H: Host<MqFlashFq>>(
 ) -> bool {
     let silence = now.since(lane.last_progress);
     let max_wait = Nanos::from_millis(settings(host).max_wait_ms.get());
-    waited.min(silence) >= tenant.longest_wait || (waited >= max_wait && silence >= RESCUE_WAIT)
+    waited.min(silence) >= tenant.standing.longest_wait
+        || (waited >= max_wait && silence >= RESCUE_WAIT)
 }

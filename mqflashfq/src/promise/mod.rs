@@ -1,49 +1,44 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! The promise: a flow whose share is s loses at most 1 − s of its time to the others.
-//!
-//! **The idea is to keep accounts in time alone.** A flow's *price* is the time that its requests
-//! take when it has the disk to itself. What it has completed, at that price, is the time that it
-//! *kept*; the rest of the time that it had requests is lost. Whatever the disk does inside, and
-//! whoever is to blame, the flows that have kept more than their share wait for those that have
-//! kept less.
+//! The promise: each flow keeps its share of what it would get alone, and no one waits without need.
 //!
 //! A request only checks its own flow's grant (see `lane`). About every millisecond the planner
-//! reads the flows' meters, and hands out new grants in one of three ways:
+//! reads the flows' meters, and answers four questions:
 //!
-//! | when | who sends | module |
+//! | question | answer | modules |
 //! |---|---|---|
-//! | a busy flow's price is not known | that flow alone, until its rate is steady | `appraisal`, `surveyor`, `survey` |
-//! | a flow is short of its share | each flow its share of a round, as a burst | `account`, `catch_up`, `pauses` |
-//! | otherwise | all, each within a window that keeps them level | `windows`, `depth` |
+//! | What did each flow keep? | The time that its requests would have taken alone. Prices are learnt whenever a flow happens to be alone | `appraisal`, `prices`, `load` |
+//! | Who owes whom? | One ledger, in time: flows are paid their shares of the period, and the charges add up to it. Time that no one kept is billed to whoever weighs on the disk | `ledger`, `account`, `shares` |
+//! | Is there a victim? | A flow that loses more of its time than its share lets the others take | `need` |
+//! | Who sends? | Everyone, unless a victim has funds. Then the flows in debt have only the room that it can spare | `turns`, `room`, `survey` |
 //!
-//! The last is where tenants gain from overlapping. If they only hurt each other, the second takes
-//! over, and at worst that is taking turns.
+//! With weights 1000 and 100, a database may lose 7% of its time to a backup before anything is
+//! held. If it loses more, the backup waits whenever it has been charged over 9% of the time.
+//!
+//! `window` keeps every queue in the disk short, `disk` has what is learnt of the disk, and `journal`
+//! adds the waits for a filesystem's journal.
 
 mod account;
 mod appraisal;
 mod arithmetic;
-mod catch_up;
-mod depth;
+mod disk;
 mod journal;
 mod lanes;
+mod ledger;
 mod load;
-mod patience;
-mod pauses;
-mod plan;
+mod need;
 mod planner;
 mod prices;
-mod settling;
-mod stretches;
+mod room;
+mod shares;
 mod survey;
-mod surveyor;
 mod tenant;
-mod waits;
-mod windows;
+mod turns;
+mod window;
 
 use sched_core::{Disk, Dispatch, FlowId, FlowSet, Host, Nanos, Relaxed};
 
-use crate::lane::{Grant, Meter};
+use crate::lane::Grant;
 use crate::policy::{is_contended, FlowState, MqFlashFq};
 pub(crate) use planner::Planner;
 pub(crate) use tenant::Tenant;
@@ -61,7 +56,7 @@ pub(crate) struct Promise {
     first_window: Relaxed<u64>,
     /// Completions come so fast that a worker for each would cost more than the requests do.
     is_fast: Relaxed<bool>,
-    /// The requests in flight that the windows add up to.
+    /// The requests that were in the disk at the last visit.
     pub(crate) depth: Relaxed<u64>,
     pub(crate) surveys: Relaxed<u64>,
     /// The flows that the planner visits. A flow's bit changes under its lock.
@@ -74,10 +69,10 @@ pub(crate) struct Promise {
 impl Promise {
     pub(crate) fn new(disk: Disk) -> Self {
         Self {
-            driver_depth: disk.depth.max(1),
+            driver_depth: disk.depth,
             period: Relaxed::new(planner::PERIOD),
             company_until: Relaxed::default(),
-            first_window: Relaxed::new(depth::INITIAL),
+            first_window: Relaxed::new(window::FIRST),
             is_fast: Relaxed::default(),
             depth: Relaxed::default(),
             surveys: Relaxed::default(),
@@ -116,10 +111,10 @@ impl Promise {
     fn join<H: Host<MqFlashFq>>(&self, host: &H, flow: FlowId, state: &mut FlowState, now: Nanos) {
         state.is_planned = true;
         // What it wrote while no one watched may still be in the disk's cache.
-        state.lane.meter = Meter {
-            sent_a_write: state.lane.meter.sent_a_write,
-            ..Meter::default()
-        };
+        let wrote = core::mem::take(&mut state.lane.meter).sent.writes > 0;
+        if wrote {
+            state.lane.meter.sent.written = state.lane.in_flight_cost.saturating_mul(2);
+        }
         if is_contended(host) || self.has_company(now) {
             state.lane.grant.window = self.first_window.get();
         }

@@ -7,22 +7,31 @@
 
 use sched_core::{FlowId, Host, Nanos, Sacrifice, MAX_FLOWS};
 
-use super::arithmetic::{scale, times};
-use super::lanes;
-use super::plan::{Period, Plan};
-use super::tenant::{Tenant, WHOLE};
-use crate::lane::Lane;
+use super::appraisal::{CommonPrices, Company};
+use super::arithmetic::{add, times};
+use super::disk::{Disk, Traffic};
+use super::ledger::Ledger;
+use super::tenant::Tenant;
+use super::turns::Turns;
+use super::{lanes, shares, window};
+use crate::lane::{Grant, Lane};
 use crate::policy::MqFlashFq;
 
 pub(super) const PERIOD: Nanos = Nanos::from_millis(1);
+/// Periods are so many times as long while no flow is held or near to being short.
+const CALM: u64 = 3;
+/// A flow is alone if the others' pressure is this many times less than its own.
+const ALONE: u64 = 8;
 /// Work is counted in steps of about two hundred instructions. These are for one flow,
-const READING: u32 = 9;
-const GRANTING: u32 = 5;
+const READING: u32 = 5;
+const WEIGHING: u32 = 1;
+const SETTLING: u32 = 3;
+const GRANTING: u32 = 3;
 /// for each of its branches, and more for one that is in use,
 const BRANCH: u32 = 1;
 const BUSY_BRANCH: u32 = 4;
 /// and for one run of the timer, which then leaves the CPU for a while.
-const RUN: u32 = 64;
+const RUN: u32 = 52;
 const BREAK: Nanos = Nanos::from_micros(150);
 /// A period lasts this long for each step, which bounds the CPU time that planning takes. Beyond a few
 /// dozen flows none has a due worth following closely, and each step adds more.
@@ -37,7 +46,27 @@ enum Stage {
     Resting,
     Rebalancing,
     Reading,
+    Weighing,
+    Settling,
     Granting,
+}
+
+/// What tells each flow whether it was alone.
+#[derive(Default)]
+struct Crowd {
+    occupancy: u64,
+    lingering: u64,
+    /// The time in the disk of the flows that are more than background noise.
+    in_disk: u64,
+}
+
+impl Tenant {
+    fn crowding(&self) -> u64 {
+        match self.need.is_slight() {
+            true => 0,
+            false => self.lane.meter.in_disk.0,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -45,12 +74,18 @@ pub(crate) struct Planner {
     stage: Stage,
     /// The index of the flow that the stage comes to next.
     next: usize,
+    /// The number of this period, and when it was read.
+    period: u64,
     began: Nanos,
-    period: Period,
-    /// The steps of reading and granting in this round.
+    /// The steps that it has taken.
     steps: u32,
     journal: Lane,
-    plan: Plan,
+    traffic: Traffic,
+    crowd: Crowd,
+    prices: CommonPrices,
+    disk: Disk,
+    ledger: Ledger,
+    turns: Turns,
 }
 
 impl Planner {
@@ -74,26 +109,28 @@ impl Planner {
             let Some(rest) = flows.continue_rebalance(left) else {
                 return now.plus(BREAK);
             };
-            let span = now.since(self.began).min(times(length, 4));
-            (self.began, self.period) = (now, Period { length, span });
+            let elapsed = now.since(self.began).0;
+            let has_slept = elapsed > times(length.0, 16);
+            (self.ledger).open(if has_slept { length.0 } else { elapsed }, &self.disk);
+            (self.period, self.began) = (self.period.wrapping_add(1), now);
             self.journal = host.lock_flow(FlowId::JOURNAL, |_, state| state.lane.read(now));
+            (self.traffic, self.crowd) = Default::default();
             (left, self.stage) = (rest, Stage::Reading);
         }
         loop {
             let Some(flow) = promise.planned.first_from(self.next) else {
                 self.next = 0;
-                if self.stage == Stage::Granting {
-                    return self.end_round(host).max(now.plus(BREAK));
+                self.end_stage(host, tenants);
+                if self.stage == Stage::Resting {
+                    return self.began.plus(promise.period.get()).max(now.plus(BREAK));
                 }
-                self.decide(host, tenants, now);
-                left = left.saturating_sub(READING);
                 continue;
             };
             if left == 0 {
                 return now.plus(BREAK);
             }
             self.next = flow.index().saturating_add(1);
-            let steps = self.visit(host, flow, flow.of_mut(tenants), now);
+            let steps = self.visit(host, flow, tenants, now);
             self.steps = self.steps.saturating_add(steps);
             left = left.saturating_sub(steps);
         }
@@ -104,7 +141,7 @@ impl Planner {
         &mut self,
         host: &H,
         flow: FlowId,
-        tenant: &mut Tenant,
+        tenants: &mut [Tenant; MAX_FLOWS],
         now: Nanos,
     ) -> u32 {
         let (flows, trunk) = (host.flows(), host.flows().trunk(flow));
@@ -114,71 +151,141 @@ impl Planner {
             if !host.policy().promise.planned.contains(trunk) {
                 flows.prune(trunk);
             }
-            return BUSY_BRANCH;
+            return if self.stage == Stage::Reading {
+                BUSY_BRANCH
+            } else {
+                BRANCH
+            };
         }
-        if self.stage == Stage::Granting {
-            if tenant.visited < self.began {
-                // It joined after the reading.
-                return BRANCH;
+        let tenant = flow.of_mut(tenants);
+        match self.stage {
+            Stage::Reading => {
+                let branches = self.read(host, flow, tenant, now);
+                if tenant.account.takes_part && flow != FlowId::IDLE {
+                    shares::count(flows, tenants, flow, self.period);
+                }
+                with(READING, branches)
             }
-            let grant = self.plan.grant(flow, tenant, flows.active());
-            if self.plan.has_lapsed(tenant) {
-                flows.forfeit(flow);
+            // It joined after the reading.
+            _ if tenant.visited < self.began => BRANCH,
+            Stage::Weighing => {
+                self.weigh(tenant);
+                let (lost, held) = (Nanos(tenant.lost), tenant.lane.meter.held);
+                flows.add_sacrifice(flow, Sacrifice { lost, held });
+                WEIGHING
             }
-            return with(GRANTING, lanes::apply(host, flow, tenant, grant, now));
+            Stage::Settling => {
+                let share = match flow {
+                    FlowId::IDLE => 1,
+                    _ => shares::share(flows, tenants, flow, self.period),
+                };
+                let tenant = flow.of_mut(tenants);
+                let billed = self.ledger.settle(tenant, share);
+                (self.turns).include(flow, tenant, billed, self.disk.horizon());
+                flows.add_due(flow, tenant.due());
+                SETTLING
+            }
+            _ => {
+                let grant = match host.policy().promise.has_company(now) {
+                    true => self.turns.grant(flow, tenant, &self.disk, flows.active()),
+                    false => Grant::OPEN,
+                };
+                with(GRANTING, lanes::apply(host, flow, tenant, grant, now))
+            }
         }
+    }
+
+    /// Returns the number of the flow's branches.
+    fn read<H: Host<MqFlashFq>>(
+        &mut self,
+        host: &H,
+        flow: FlowId,
+        tenant: &mut Tenant,
+        now: Nanos,
+    ) -> u32 {
+        let flows = host.flows();
         if tenant.generation != flows.generation(flow) {
             lanes::forget(host, flow, tenant);
         }
-        let span = now.since(core::mem::replace(&mut tenant.visited, now));
-        let metered = span.min(times(self.period.length, 4));
-        let branches = lanes::read(host, flow, tenant, metered, now);
+        let elapsed = now.since(core::mem::replace(&mut tenant.visited, now)).0;
+        tenant.span = elapsed.min(times(self.ledger.span, 2));
+        if elapsed > tenant.span {
+            tenant.need.rest(elapsed, tenant.account.share);
+        }
+        let span = Nanos(tenant.span);
+        let branches = lanes::read(host, flow, tenant, span, now);
         let is_blocked = || host.is_writer_blocked(flow);
-        (tenant.syncing).observe(&mut tenant.lane, &self.journal, metered, is_blocked);
-        if tenant.is_busy() && tenant.lane.queued == 0 && tenant.lane.meter.demand.requests == 0 {
+        (tenant.syncing).observe(&mut tenant.lane, &self.journal, span, is_blocked);
+        if tenant.is_busy() && tenant.lane.queued == 0 && tenant.lane.meter.sent.requests == 0 {
             flows.note_waiting(flow, now);
         }
-        tenant.has_more_outside = host.has_more_outside(flow);
-        tenant.due = flows.due(flow).of_wide(WHOLE);
-        tenant.share = flows.share(flow).of_wide(WHOLE);
-        tenant.weight = flows.earnings(flow, WHOLE).max(1);
-        self.plan.book(flow, tenant, span, self.period);
-        let (lost, held) = (tenant.lost(), tenant.lane.meter.held);
-        flows.add_sacrifice(flow, Sacrifice { lost, held });
-        with(READING, branches)
+        tenant.observe(
+            &mut self.disk,
+            &self.prices,
+            host.policy().promise.driver_depth,
+        );
+        self.turns.note_presence(tenant, self.disk.horizon());
+        self.ledger.include(tenant);
+
+        let (meter, traffic) = (&tenant.lane.meter, &mut self.traffic);
+        add(&mut traffic.completions, meter.completions);
+        add(&mut traffic.in_flight, tenant.lane.in_flight.into());
+        add(&mut traffic.written, meter.sent.written);
+        add(&mut traffic.backlog, tenant.backlog);
+        traffic.largest = traffic.largest.max(tenant.recent.request);
+        traffic.is_syncing |= tenant.is_flushing;
+        add(&mut self.crowd.occupancy, tenant.occupancy);
+        add(&mut self.crowd.lingering, tenant.lingering);
+        add(&mut self.crowd.in_disk, tenant.crowding());
+        branches
     }
 
-    fn decide<H: Host<MqFlashFq>>(
-        &mut self,
-        host: &H,
-        tenants: &mut [Tenant; MAX_FLOWS],
-        now: Nanos,
-    ) {
-        let (promise, plan, span) = (&host.policy().promise, &mut self.plan, self.period.span);
-        let gap = scale(span.0, 1, plan.completions().max(1));
-        promise.is_fast.set(gap < FAST.0);
-        match promise.has_company(now) {
-            true => plan.decide(tenants, span, promise.driver_depth, now),
-            false => plan.open(),
-        }
-        promise.first_window.set(plan.depth.cost);
-        let depth = scale(plan.depth.cost, 1, plan.depth.request);
-        promise.depth.set(depth.max(1));
-        promise.surveys.set(plan.surveys);
-        self.stage = Stage::Granting;
-    }
-
-    /// Returns when the next round is due.
-    fn end_round<H: Host<MqFlashFq>>(&mut self, host: &H) -> Nanos {
-        let steps = core::mem::take(&mut self.steps);
-        // A survey keeps all but one flow waiting for several periods, so those are not made longer.
-        let more = match self.plan.is_surveying() {
-            true => Nanos(0),
-            false => times(PERIOD_PER_STEP.1, steps.saturating_sub(FEW_STEPS).into()),
+    fn weigh(&mut self, tenant: &mut Tenant) {
+        let (crowd, request) = (&self.crowd, tenant.recent.request);
+        let others = crowd.occupancy.saturating_sub(tenant.occupancy);
+        let their_time = crowd.in_disk.saturating_sub(tenant.crowding());
+        let their_requests = (self.traffic.in_flight).saturating_sub(tenant.lane.in_flight.into());
+        let trifle = tenant.occupancy.max(request) / ALONE;
+        let company = Company {
+            // Small reads can starve large writes, so their time counts as well as their cost.
+            is_alone: others <= trifle && their_time <= tenant.span / 2,
+            is_quiet: others <= times(request, 2) && their_requests <= 1,
+            is_doubtful: crowd.lingering.saturating_sub(tenant.lingering) > trifle,
         };
-        let length = PERIOD.max(times(PERIOD_PER_STEP.0, steps.into()).plus(more));
-        host.policy().promise.period.set(length);
-        self.stage = Stage::Resting;
-        self.began.plus(length)
+        tenant.appraise(company, &self.disk, &mut self.prices);
+        let is_overdue = tenant.kept == 0 && tenant.lane.meter.completions == 0 && tenant.is_busy();
+        self.traffic.is_stalled |= is_overdue && tenant.standing.is_awaited;
+        self.ledger.weigh(tenant);
+    }
+
+    fn end_stage<H: Host<MqFlashFq>>(&mut self, host: &H, tenants: &mut [Tenant; MAX_FLOWS]) {
+        let (promise, traffic, span) = (&host.policy().promise, &self.traffic, self.ledger.span);
+        self.stage = match self.stage {
+            Stage::Reading => Stage::Weighing,
+            Stage::Weighing => {
+                self.ledger.close();
+                Stage::Settling
+            }
+            Stage::Settling => {
+                self.disk.step(traffic, span);
+                (self.turns).decide(tenants, span, self.ledger.waste(), self.disk.horizon());
+                let first_window = self.disk.capacity(window::SHORT_QUEUE).max(window::FIRST);
+                promise.first_window.set(first_window);
+                promise
+                    .is_fast
+                    .set(times(FAST.0, traffic.completions) > span);
+                promise.depth.set(traffic.in_flight.max(1));
+                promise.surveys.set(self.turns.surveys);
+                Stage::Granting
+            }
+            _ => {
+                let steps = core::mem::take(&mut self.steps);
+                let more = times(PERIOD_PER_STEP.1 .0, steps.saturating_sub(FEW_STEPS).into());
+                let length = times(PERIOD_PER_STEP.0 .0, steps.into()).saturating_add(more);
+                let calm = if self.turns.is_calm() { CALM } else { 1 };
+                promise.period.set(Nanos(times(length.max(PERIOD.0), calm)));
+                Stage::Resting
+            }
+        };
     }
 }

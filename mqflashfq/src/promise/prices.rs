@@ -1,145 +1,170 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! What requests take with the disk to themselves, by the kind of load that they are part of.
+//! A *price* is the time that a unit of cost takes when its flow has the disk alone.
+//!
+//! Prices are remembered by load. So a change of load needs no detecting, and a program that goes
+//! through phases finds each one's price again.
 
-use sched_core::{Cost, Nanos};
+use sched_core::Nanos;
 
-use super::arithmetic::{agree, percent, scale};
+use super::arithmetic::{add, millis, scale, times};
 use super::load::Load;
 
-/// Prices this close, in percent, are taken as one. Like flows then share exactly, whatever the
-/// error of their surveys.
-const SAME_PRICE: u64 = 10;
-/// This much in flight fills a disk, as long as the disk takes between these times for it. More
-/// would only have to drain before another flow could start.
-pub(super) const FULL_COST: u64 = 4 << 20;
-const FULL_TIME: (Nanos, Nanos) = (Nanos::from_millis(4), Nanos::from_millis(24));
-/// A write waits for the slowest of its dies, so it takes this much to keep the rest busy while one collects.
-const FULL_WHILE_COLLECTING: u64 = 16 << 20;
-const REMEMBERED: usize = 16;
+/// The unit in which evidence is counted: as many completions as there are requests in the disk.
+pub(super) const ROUND_TRIP: u64 = 256;
+/// Completions come in lumps, so less than this says nothing.
+const ENOUGH: u64 = 3 * ROUND_TRIP;
+/// A price is the mean of about this much evidence, and of at least this time.
+const MEMORY: (u64, u64) = (32 * ROUND_TRIP, millis(32));
+/// Disks drift. A price is trusted for so many times the time that it was seen for, up to a limit.
+const LIFE: (u64, u64) = (256, millis(8_000));
+const ONE: u64 = 1 << 16;
 
-/// The time for a unit of cost.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// Nanoseconds for each unit of cost, in fixed point. Zero if unknown.
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Price(u64);
 
 impl Price {
-    const COST: u64 = 1 << 20;
+    pub(super) fn of(time: u64, cost: u64) -> Self {
+        Self(scale(time, ONE, cost))
+    }
 
-    pub(super) fn of(time: Nanos, cost: u64) -> Self {
-        Self(scale(time.0, Self::COST, cost).max(1))
+    pub(super) fn is_known(self) -> bool {
+        self.0 > 0
     }
 
     pub(super) fn time(self, cost: u64) -> u64 {
-        scale(cost, self.0, Self::COST)
+        times(self.0, cost) / ONE
     }
 
+    /// The cost that takes `time`. It has no limit if the price is unknown.
     pub(super) fn cost(self, time: u64) -> u64 {
-        scale(time, Self::COST, self.0)
+        times(time, ONE).checked_div(self.0).unwrap_or(u64::MAX)
     }
 
-    pub(super) fn percent(self, part: u64) -> Self {
-        Self(percent(self.0, part).max(1))
+    /// Whether the two differ by no more than a short sample can be off.
+    fn agrees_with(self, other: Self) -> bool {
+        self.0.abs_diff(other.0) < self.0.max(other.0) / 5
+    }
+}
+
+/// What a flow completed, and in what time, while no one else had requests in the disk.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sighting {
+    pub(super) evidence: u64,
+    pub(super) cost: u64,
+    pub(super) time: u64,
+    /// Others' writes may still have been in a cache, so the price may be too high.
+    pub(super) is_doubtful: bool,
+}
+
+/// What has been seen of one load.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sample {
+    load: Load,
+    /// The latency of a request that is on its own, and how many of those were seen.
+    singles: u8,
+    latency: u32,
+    /// Unknown until there has once been enough evidence.
+    pub(super) price: Price,
+    sum: Sighting,
+    seen: Nanos,
+}
+
+impl Sample {
+    fn is_fresh(&self, now: Nanos) -> bool {
+        now.since(self.seen).0 < times(self.sum.time, LIFE.0).min(LIFE.1)
     }
 
-    pub(super) fn percent_of(self, whole: Self) -> u64 {
-        scale(self.0, 100, whole.0)
+    /// It has enough evidence to go against what other flows saw of the same load.
+    pub(super) fn is_exact(&self) -> bool {
+        self.sum.evidence >= times(ENOUGH, 4)
     }
 
-    /// The window that fills the disk at this price.
-    pub(super) fn full_window(self, request: Cost) -> u64 {
-        let window = FULL_COST.min(self.cost(FULL_TIME.1 .0));
-        let two_requests = u64::from(request.0).saturating_mul(2);
-        window.max(self.cost(FULL_TIME.0 .0)).max(two_requests)
+    pub(super) fn is_trusted(&self, now: Nanos) -> bool {
+        self.sum.evidence >= ENOUGH && !self.sum.is_doubtful && self.is_fresh(now)
     }
 
-    /// `reference` if this is much the same, or else this.
-    pub(super) fn snapped_to(self, reference: Self) -> Self {
-        match agree(self.0, reference.0, SAME_PRICE) {
-            true => reference,
-            false => self,
+    /// The mean must span several of the disk's `pause`s too.
+    pub(super) fn add(&mut self, more: Sighting, pause: u64, now: Nanos) {
+        let is_stale = self.sum.evidence >= ENOUGH && !self.is_fresh(now);
+        let (sum, is_known) = (&mut self.sum, self.price.is_known());
+        if more.is_doubtful && !sum.is_doubtful && is_known {
+            // The old price is the best to be had.
+            self.seen = if is_stale { now } else { self.seen };
+            return;
+        }
+        if sum.is_doubtful && !more.is_doubtful {
+            *sum = Sighting::default();
+        } else if is_stale
+            || (sum.evidence >= MEMORY.0 && sum.time >= MEMORY.1.max(times(pause, 16)))
+        {
+            sum.evidence = if is_stale { 0 } else { sum.evidence / 2 };
+            (sum.time, sum.cost) = (sum.time / 2, sum.cost / 2);
+        }
+        add(&mut sum.evidence, more.evidence);
+        add(&mut sum.time, more.time);
+        add(&mut sum.cost, more.cost);
+        (sum.is_doubtful, self.seen) = (more.is_doubtful, now);
+        if sum.evidence >= ENOUGH {
+            self.price = Price::of(sum.time, sum.cost);
         }
     }
+
+    /// Zero until a few were seen, and more for a mix, which must have shown its slowest kind.
+    pub(super) fn latency(&self) -> u64 {
+        match self.singles >= if self.load.is_mixed() { 12 } else { 3 } {
+            true => self.latency.into(),
+            false => 0,
+        }
+    }
+
+    /// Too low a latency costs throughput, so a mix goes by its slowest requests.
+    pub(super) fn add_latency(&mut self, latency: Nanos) {
+        self.singles = self.singles.saturating_add(1).min(16);
+        let (count, old) = (u64::from(self.singles), u64::from(self.latency));
+        let sum = times(old, count.saturating_sub(1)).saturating_add(latency.0);
+        let least = if self.load.is_mixed() { latency.0 } else { 0 };
+        self.latency = scale(sum, 1, count).max(least).min(u32::MAX.into()) as u32;
+    }
 }
 
-impl Default for Price {
-    /// About a gigabyte a second.
+/// The `N` loads that were last seen, the latest first.
+pub(super) struct Prices<const N: usize>([Sample; N]);
+
+impl<const N: usize> Default for Prices<N> {
     fn default() -> Self {
-        Self(Self::COST)
+        Self([Sample::default(); N])
     }
 }
 
-/// The window that a flow needs whatever its price.
-pub(super) fn least_window(allows_for_collection: bool) -> u64 {
-    match allows_for_collection {
-        true => FULL_WHILE_COLLECTING,
-        false => 0,
-    }
-}
-
-/// Where a price is from.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Source {
-    Survey,
-    /// A survey that may have seen only the speed of a cache.
-    Glimpse,
-    /// The survey of a like flow.
-    Loan,
-}
-
-/// What a survey found.
-#[derive(Clone, Copy)]
-pub(super) struct Known {
-    pub(super) price: Price,
-    pub(super) load: Load,
-    pub(super) source: Source,
-    pub(super) took: Nanos,
-    /// It was made for a writer on a disk that collects, and so was longer and deeper.
-    pub(super) allows_for_collection: bool,
-}
-
-impl Known {
-    /// This as a loan, if it will do for `load`.
-    pub(super) fn lend_to(&self, load: &Load) -> Option<Self> {
-        (load.may_borrow_from(&self.load, self.price)).then_some(Self {
-            source: Source::Loan,
-            ..*self
-        })
-    }
-}
-
-/// The latest surveys. A flow borrows from these until its own survey is worth the others' time,
-/// so a thousand like flows need only one.
-#[derive(Default)]
-pub(super) struct PriceList {
-    newest_first: [Option<Known>; REMEMBERED],
-}
-
-impl PriceList {
-    pub(super) fn find(&self, load: &Load) -> Option<Known> {
-        let mut known = self.newest_first.iter().flatten();
-        known.find_map(|known| known.lend_to(load))
+impl<const N: usize> Prices<N> {
+    fn samples(&self) -> impl Iterator<Item = &Sample> {
+        (self.0.iter()).take_while(|sample| sample.load != Load::default())
     }
 
-    /// What `load` would take for one `part` of its requests, the reads or the writes, at the best speed
-    /// of the loads that have about as many of those.
-    pub(super) fn best(&self, load: &Load, part: fn(&Load) -> u64) -> Option<Price> {
-        let enough = percent(part(load), 75).max(1);
-        let known = self.newest_first.iter().flatten();
-        known
-            .map(|known| (&known.load, known.price))
-            .filter(|(other, _)| part(other) >= enough && (load.syncs() || !other.syncs()))
-            .map(|(other, price)| Price(scale(price.0, part(load), part(other)).max(1)))
-            .min()
+    pub(super) fn find(&self, load: Load) -> Option<&Sample> {
+        self.samples().find(|sample| sample.load == load)
     }
 
-    pub(super) fn record(&mut self, new: Known) {
-        let mut moving = Some(new);
-        for entry in &mut self.newest_first {
-            moving =
-                core::mem::replace(entry, moving).filter(|old| old.lend_to(&new.load).is_none());
-            if moving.is_none() {
-                break;
+    /// `price`, or that of a like load if the two agree. Like flows then pay exactly the same.
+    pub(super) fn level(&self, load: Load, price: Price) -> Price {
+        let is_like = |it: &&Sample| it.load.is_like(load) && !it.sum.is_doubtful;
+        let mut prices = self.samples().filter(is_like).map(|sample| sample.price);
+        (prices.find(|other| other.agrees_with(price))).unwrap_or(price)
+    }
+
+    pub(super) fn update(&mut self, load: Load, change: impl FnOnce(&mut Sample)) {
+        let found = self.0.iter().position(|sample| sample.load == load);
+        if let Some(later) = self.0.get_mut(..=found.unwrap_or(N.saturating_sub(1))) {
+            later.rotate_right(1);
+        }
+        if let Some(sample) = self.0.first_mut() {
+            if found.is_none() {
+                *sample = Sample::default();
+                sample.load = load;
             }
+            change(sample);
         }
     }
 }

@@ -5,118 +5,166 @@
 use sched_core::Nanos;
 
 use super::account::Account;
-use super::appraisal::Appraisal;
-use super::arithmetic::scale;
+use super::appraisal::{Appraisal, CommonPrices, Company, Period};
+use super::arithmetic::{add, scale, times, WHOLE};
+use super::disk::{Disk, Sprint};
 use super::journal::Syncing;
-use super::lanes::Spread;
-use super::load::Load;
-use super::prices::{least_window, Known, Price};
-use super::windows::Window;
+use super::load::Recent;
+use super::need::Need;
+use super::room::Room;
+use super::window;
 use crate::lane::Lane;
 
-/// All of the disk, as a `due` or a `share`.
-pub(super) const WHOLE: u64 = 1 << 24;
+/// The weights of a cgroup's children that take part in one period.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Rivals {
+    pub(super) period: u64,
+    pub(super) weights: u64,
+}
 
-/// Completions come in clumps. Their worth is spread over this long before time counts as lost.
-const CLUMP: Nanos = Nanos::from_millis(300);
+/// How a flow is spread over its branches.
+#[derive(Default)]
+pub(super) struct Spread {
+    pub(super) claims: u64,
+    pub(super) slow_for: Nanos,
+}
+
+/// Where a flow stands in the taking of turns.
+#[derive(Default)]
+pub(super) struct Standing {
+    /// It has requests that get answered, or is likely to have one in a moment.
+    pub(super) is_present: bool,
+    /// It is short of its due, or was when others were last let in freely.
+    pub(super) is_victim: bool,
+    /// It has used up its turn.
+    pub(super) is_ahead: bool,
+    /// Others are held for it.
+    pub(super) is_awaited: bool,
+    /// It is held, or confined to the victims' room.
+    pub(super) is_guest: bool,
+    /// Its grant is less than it would use alone, so its speed says nothing of its price.
+    pub(super) is_restricted: bool,
+    /// What it has lately been billed for others' losses.
+    pub(super) harm: u64,
+    pub(super) room: Room,
+    pub(super) window: u64,
+    pub(super) next_survey: Nanos,
+    /// After being shut out for this long it gets a request through.
+    pub(super) longest_wait: Nanos,
+}
 
 /// A flow's entry behind the disk's lock.
 #[derive(Default)]
 pub struct Tenant {
     /// Which of the cgroups that have had this flow it is.
     pub(super) generation: u32,
-    /// Its lane at this visit, with the meter since the last.
+    /// Its lane at this visit, with the meter of the `span` since the last.
     pub(super) lane: Lane,
     pub(super) visited: Nanos,
-    pub(super) has_more_outside: bool,
-    /// What it is promised, and what it gets of a full disk once others' leavings are shared out.
-    pub(super) due: u64,
-    pub(super) share: u64,
-    /// The same against the others, should it turn hungry.
-    pub(super) weight: u64,
-    pub(super) known: Option<Known>,
-    /// The price that it is charged.
-    pub(super) price: Price,
-    /// Since when `known` has gone without a survey of this flow.
-    pub(super) unchecked_since: Nanos,
-    /// Its load at the last look, if it was then busy enough to have been short of its due.
-    pub(super) suspect: Option<Load>,
-    /// Its requests do not complete, and waiting for them would stop the disk.
-    pub(super) is_stuck: bool,
-    /// It is held for a survey.
-    pub(super) is_making_way: bool,
-    pub(super) longest_wait: Nanos,
-    pub(super) syncing: Syncing,
-    pub(super) account: Account,
-    pub(super) window: Window,
-    pub(super) spread: Spread,
+    pub(super) span: u64,
+    /// Of that span: what it kept, what it lost, and what it kept or had the disk wait for it.
+    pub(super) kept: u64,
+    pub(super) lost: u64,
+    pub(super) used: u64,
+    /// A fading sum of what it used, less its part of the pressure.
+    pub(super) excess: i64,
+    pub(super) company: Company,
+    /// Its *pressure* on the disk is its mean cost in flight and its backlog. `lingering` is the part
+    /// of that which was written before this period.
+    pub(super) occupancy: u64,
+    pub(super) backlog: u64,
+    pub(super) lingering: u64,
+    /// It has sent a flush or a FUA write since it last had nothing in the disk.
+    pub(super) is_flushing: bool,
+    /// How long it has had the disk to itself without a completion.
+    pub(super) unanswered: u64,
+    pub(super) recent: Recent,
     pub(super) appraisal: Appraisal,
-    pub(super) is_overpriced: bool,
-    /// Its load at the last look was one that leaves writes in a cache.
-    pub(super) may_linger: bool,
-    /// Time that completions were worth beyond the period that they fell in.
-    carried: u64,
+    pub(super) account: Account,
+    pub(super) need: Need,
+    pub(super) standing: Standing,
+    pub(super) syncing: Syncing,
+    pub(super) rivals: Rivals,
+    pub(super) spread: Spread,
+    sprint: Sprint,
 }
 
 impl Tenant {
-    /// Its due of `amount`.
-    pub(super) fn due_of(&self, amount: u64) -> u64 {
-        scale(amount, self.due, WHOLE)
-    }
-
-    /// What its last request takes, at its price.
-    pub(super) fn request_time(&self) -> u64 {
-        self.price.time(self.lane.last_cost.0.into())
-    }
-
-    /// It has over half the disk.
-    pub(super) fn is_heavy(&self) -> bool {
-        self.due > WHOLE / 2
-    }
-
-    /// It is one of the few whose price is worth the others' time at any cost.
-    pub(super) fn has_large_due(&self) -> bool {
-        self.due > WHOLE / 16
-    }
-
     /// Whether it has a request anywhere, or waits for the journal's.
     pub(super) fn is_busy(&self) -> bool {
         self.lane.is_busy() || self.syncing.is_waiting()
     }
 
-    pub(super) fn syncs(&self) -> bool {
-        self.known.is_some_and(|known| known.load.syncs())
+    /// How long it has gone without a completion.
+    pub(super) fn silence(&self) -> u64 {
+        let progress = self.lane.last_progress.max(self.syncing.progress());
+        self.visited.since(progress).0
     }
 
-    /// The window in which it runs as it would alone.
-    pub(super) fn full_window(&self) -> u64 {
-        match &self.known {
-            Some(known) => (known.load.window(self.price, self.lane.last_cost))
-                .max(least_window(known.allows_for_collection)),
-            None => self.price.full_window(self.lane.last_cost),
+    /// What it was entitled to of this period: its share, unless it had no use for that.
+    pub(super) fn due(&self) -> Nanos {
+        let share = scale(self.span, self.account.share, WHOLE);
+        Nanos(if self.account.takes_part {
+            share
+        } else {
+            share.min(self.used)
+        })
+    }
+
+    pub(super) fn needs_latency(&self) -> bool {
+        window::needs_latency(&self.appraisal, &self.recent, self.lane.requests())
+    }
+
+    /// Takes in a new reading of its lane.
+    pub(super) fn observe(&mut self, disk: &mut Disk, common: &CommonPrices, driver_depth: u32) {
+        let (lane, meter) = (&self.lane, &self.lane.meter);
+        self.recent.note(lane, driver_depth);
+        self.appraisal.look_up(&self.recent, common, self.visited);
+        disk.note_speed(&mut self.sprint, lane);
+        self.occupancy = scale(meter.occupancy, 1, self.span);
+        // A writer that always waits for the disk may be keeping the cache full, at any steady rate.
+        let is_flooding = self.recent.has_mostly_writes() && meter.in_disk.0 >= self.span;
+        let written = times(meter.sent.written, if is_flooding { 2 } else { 1 });
+        self.lingering = disk.drain(self.backlog);
+        self.backlog = self.lingering.saturating_add(written);
+        self.is_flushing = lane.in_flight > 0 && (self.is_flushing || meter.sent.syncs > 0);
+    }
+
+    /// Works out what it kept and lost, and learns what its `company` allows.
+    pub(super) fn appraise(&mut self, company: Company, disk: &Disk, common: &mut CommonPrices) {
+        let (meter, standing) = (&self.lane.meter, &self.standing);
+        let period = Period {
+            lane: &self.lane,
+            recent: &self.recent,
+            span: self.span,
+            now: self.visited,
+            disk_pause: disk.pause,
+            pause: if self.is_busy() { self.silence() } else { 0 },
+        };
+        self.company = company;
+        let (kept, beyond) = self.appraisal.keep(period);
+        self.kept = kept;
+        add(&mut self.used, beyond);
+        self.lost = meter.busy().0.saturating_sub(self.kept);
+        if meter.completions > 0 || self.lane.in_flight == 0 {
+            self.unanswered = 0;
+        } else if company.is_alone {
+            add(&mut self.unanswered, meter.in_disk.0);
         }
-    }
-
-    /// Its load since the last visit.
-    pub(super) fn sample(&self) -> Load {
-        Load::of(&self.lane, self.has_more_outside)
-    }
-
-    /// How long it has been waiting for a completion.
-    pub(super) fn pause(&self) -> Nanos {
-        self.lane.pause().max(self.syncing.pause())
-    }
-
-    /// The time that it lost since the last visit. Without a price, only being held is sure to be.
-    pub(super) fn lost(&mut self) -> Nanos {
-        let meter = &self.lane.meter;
-        if self.known.is_none() {
-            return meter.held;
+        if self.recent.request == 0 {
+            return;
         }
-        let kept = self.carried.saturating_add(self.price.time(meter.done));
-        self.carried = kept
-            .saturating_sub(meter.busy.0)
-            .min(self.request_time().max(CLUMP.0));
-        meter.busy.since(Nanos(kept))
+        let is_probing =
+            standing.is_restricted && !standing.is_guest && self.appraisal.latency == 0;
+        if company.is_quiet && (is_probing || !company.is_doubtful) {
+            self.appraisal.learn_latency(period, common);
+        }
+        if !company.is_alone || (standing.is_restricted && meter.held.0 > 0) {
+            return self.appraisal.interrupt();
+        }
+        self.appraisal.learn(period, company.is_doubtful, common);
+        if !company.is_doubtful && !self.appraisal.is_trusted {
+            (self.kept, self.lost) = (meter.in_disk.0, meter.shut_out.0);
+        }
     }
 }

@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! What the planner learns of the disk: how fast it is, how its cache empties, and whether it pauses.
+//!
+//! A cache completes writes before the disk has done them, and whoever comes next pays. So what a
+//! flow wrote is taken to weigh on the disk until the cache can have emptied. That is its *backlog*.
+//! The estimate errs on the slow side. This only keeps a writer under suspicion for longer, since it
+//! is billed nothing unless someone loses time.
+
+use super::arithmetic::{add, millis, percent, scale, times};
+use crate::lane::Lane;
+
+/// Rates are in cost for this time. No cache hides two such stretches of writing.
+const STRETCH: u64 = millis(250);
+/// A cache is taken to hold this, to fill at most so many times as fast as it empties, and to empty
+/// at no less than this rate. Below that a light writer would never be clear of suspicion.
+const CACHE: u64 = 64 << 20;
+const CACHE_SPEED: u64 = 16;
+const SLOWEST: u64 = 4 << 20;
+/// While a flow waits without any completion, a backlog does not fall below this.
+const STUBBORN: u64 = 1 << 20;
+/// The longest that a flow is shut out, leaving it time to complete within a quarter of a second.
+const HORIZON: u64 = millis(170);
+/// Turns must outlast the disk's pauses and its slowest requests so many times, up to a limit.
+const PAUSES: u64 = 16;
+const REQUESTS: u64 = 64;
+const LONGEST_HORIZON: u64 = millis(1_600);
+/// A silence that is this much longer than a cache explains is garbage collection.
+const PAUSE: u64 = millis(50);
+const PAUSE_MEMORY: u64 = millis(30_000);
+/// Speed is taken over this long.
+const SPRINT: u64 = millis(8);
+
+/// Sums over the flows' readings of one period.
+#[derive(Default)]
+pub(super) struct Traffic {
+    pub(super) completions: u64,
+    pub(super) in_flight: u64,
+    pub(super) written: u64,
+    pub(super) backlog: u64,
+    /// The largest of the flows' usual requests.
+    pub(super) largest: u64,
+    /// Some request is waiting for the cache to empty.
+    pub(super) is_syncing: bool,
+    /// Some victim's request is overdue.
+    pub(super) is_stalled: bool,
+}
+
+/// What one flow has completed since its speed was last taken.
+#[derive(Default)]
+pub(super) struct Sprint {
+    time: u64,
+    cost: u64,
+    requests: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Disk {
+    /// The best rate that any flow has touched, and that all writes have kept up.
+    peak: u64,
+    sustained: u64,
+    /// The time that has passed of this stretch, and what was written in it and in the last.
+    elapsed: u64,
+    written: (u64, u64),
+    /// The part of every backlog that is left after this period, as a fraction.
+    left: (u64, u64),
+    /// How long no request has completed, how much of that a cache explains, and the worst lately.
+    silence: u64,
+    excuse: u64,
+    pub(super) pause: u64,
+    slowest_request: u64,
+}
+
+impl Disk {
+    pub(super) fn note_speed(&mut self, sprint: &mut Sprint, lane: &Lane) {
+        add(&mut sprint.time, lane.meter.in_disk.0);
+        add(&mut sprint.cost, lane.meter.done);
+        add(&mut sprint.requests, lane.meter.completions);
+        if sprint.time >= SPRINT && sprint.requests >= times(lane.in_flight.max(2).into(), 2) {
+            self.peak = self.peak.max(scale(sprint.cost, STRETCH, sprint.time));
+            *sprint = Sprint::default();
+        }
+    }
+
+    pub(super) fn step(&mut self, traffic: &Traffic, span: u64) {
+        add(&mut self.written.0, traffic.written);
+        add(&mut self.elapsed, span);
+        if self.elapsed >= STRETCH {
+            let written = scale(self.written.0, STRETCH, self.elapsed);
+            self.sustained = percent(self.sustained, 98).max(written.min(self.written.1));
+            (self.elapsed, self.written) = (0, (0, written));
+        }
+        let (backlog, fade) = (traffic.backlog, self.drain_rate().max(traffic.backlog));
+        let left = backlog
+            .saturating_sub(scale(fade, span, STRETCH))
+            .min(CACHE);
+        let least = if traffic.is_stalled { STUBBORN } else { 0 };
+        self.left = (left.max(least.min(backlog)), backlog);
+        self.slowest_request = scale(traffic.largest, STRETCH, self.peak);
+        self.note_silence(traffic, span);
+    }
+
+    fn note_silence(&mut self, traffic: &Traffic, span: u64) {
+        self.pause = scale(self.pause, PAUSE_MEMORY.saturating_sub(span), PAUSE_MEMORY);
+        if traffic.in_flight > 0 && traffic.completions == 0 && traffic.backlog > 0 {
+            if self.silence == 0 {
+                let flushed = if traffic.is_syncing {
+                    traffic.backlog
+                } else {
+                    0
+                };
+                self.excuse = scale(flushed, STRETCH, (self.peak / CACHE_SPEED).max(SLOWEST));
+            }
+            return add(&mut self.silence, span);
+        }
+        let silence = core::mem::take(&mut self.silence);
+        if silence > PAUSE.saturating_add(self.excuse) {
+            self.pause = self.pause.max(silence.min(LONGEST_HORIZON / PAUSES));
+        }
+    }
+
+    fn drain_rate(&self) -> u64 {
+        // A disk that collects goes on working for a write long after its cache has let go of it.
+        let by_peak = scale(self.peak / CACHE_SPEED, HORIZON, self.horizon_by_pauses());
+        by_peak.max(percent(self.sustained, 125)).max(SLOWEST)
+    }
+
+    /// The time for which writing `cost` may keep the disk at work.
+    pub(super) fn drain_time(&self, cost: u64) -> u64 {
+        scale(cost, STRETCH, self.drain_rate())
+    }
+
+    /// What is left of one flow's `backlog` after the last period.
+    pub(super) fn drain(&self, backlog: u64) -> u64 {
+        scale(backlog, self.left.0, self.left.1)
+    }
+
+    /// The cost that the disk completes in `time`, at its best.
+    pub(super) fn capacity(&self, time: u64) -> u64 {
+        scale(self.peak, time, STRETCH)
+    }
+
+    fn horizon_by_pauses(&self) -> u64 {
+        HORIZON.max(times(self.pause, PAUSES))
+    }
+
+    /// The time within which every flow has its turn. It bounds holds, credit and debt.
+    pub(super) fn horizon(&self) -> u64 {
+        let by_requests = times(self.slowest_request, REQUESTS).min(LONGEST_HORIZON);
+        self.horizon_by_pauses().max(by_requests)
+    }
+}

@@ -1,0 +1,325 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! Who sends in the next period.
+//!
+//! A flow's turn begins when its funds rise a little above zero, and ends when they fall as far
+//! below: it is then *ahead*. While a victim has its turn, the flows that are ahead are *guests*,
+//! and have only the room that it can spare. With no such victim, no one is held.
+
+use sched_core::{FlowId, Nanos, MAX_FLOWS};
+
+use super::arithmetic::{add, credit, millis, net, pour, scale, signed, times, WHOLE};
+use super::disk::Disk;
+use super::prices::Price;
+use super::room::{Guests, Host};
+use super::survey::{Progress, Survey};
+use super::tenant::Tenant;
+use super::window::{self, SHORT_QUEUE};
+use crate::lane::Grant;
+
+/// The disk waits for a flow that has just had a request for at least this long.
+const GRACE: u64 = 1_500_000;
+/// Funds swing each way by two requests, or two periods' pay. Turns grow from that by a tenth of the time that is wasted beyond this part, and shrink likewise.
+const WASTE: u64 = WHOLE / 64;
+/// A guest that writes may have this much of the disk's time in the cache.
+const GUEST_BACKLOG: u64 = millis(5);
+/// A request that has had the disk to itself for half a horizon is not waited for, or for this long
+/// if others' writes may be in its way.
+const LONGEST_FLUSH: u64 = millis(1_000);
+/// A sync that waits this long beside an idle disk is taken to wait for a request that is held.
+const LONGEST_STALL: u64 = millis(10);
+/// A write that gets through for want of a turn may take up an eighth of the wait before it.
+const TRICKLE: u64 = 8;
+/// So that such requests do not fill the disk, the wait is at least this for each active flow.
+const WAIT_PER_FLOW: u64 = millis(10);
+
+/// Sums over one visit to each flow.
+#[derive(Default)]
+struct Census {
+    /// The victims whose turn it is and that are present, and the least of their rooms.
+    victims: u32,
+    room: u64,
+    /// For how long the others have been away.
+    absence: Option<u64>,
+    /// Of the flows that have no turn yet, or no price, the victim with the most funds.
+    next: Option<(i64, FlowId)>,
+    unpriced: Option<(i64, FlowId)>,
+    guests: Guests,
+    /// The most that a guest is charged for a request.
+    dearest: u64,
+    survey: Progress,
+    /// Some present flow's price, and whether another has a different one.
+    price: Option<Price>,
+    are_unlike: bool,
+    is_in_use: bool,
+    /// Some task is in `fsync`, with nothing in the disk for it.
+    any_stalled: bool,
+    any_needy: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Turns {
+    census: Census,
+    last: Census,
+    survey: Option<Survey>,
+    pub(super) surveys: u64,
+    /// What turns have grown to.
+    turn: u64,
+    /// For how long the disk has been idle while some flow was stalled.
+    stall: u64,
+}
+
+fn choose(best: &mut Option<(i64, FlowId)>, funds: i64, flow: FlowId) {
+    *best = (*best).max(Some((funds, flow)));
+}
+
+impl Turns {
+    fn is_holding(&self) -> bool {
+        self.last.victims > 0 || self.survey.is_some()
+    }
+
+    /// No flow is held, or near to being short.
+    pub(super) fn is_calm(&self) -> bool {
+        !self.is_holding() && !self.last.any_needy
+    }
+
+    fn is_surveying(&self, flow: FlowId) -> bool {
+        self.survey.is_some_and(|survey| survey.flow == flow)
+    }
+
+    fn turn(&self, tenant: &Tenant, horizon: u64) -> u64 {
+        let requests = (tenant.account.tariff).time(times(tenant.recent.request, 2));
+        let turn = requests.max(tenant.account.of(times(tenant.span, 2)));
+        turn.max(self.turn).min(tenant.account.of(horizon / 2))
+    }
+
+    /// The disk waits for a flow for as long as a guest's request would hold it up.
+    pub(super) fn note_presence(&self, tenant: &mut Tenant, horizon: u64) {
+        let patience = match tenant.company.is_doubtful {
+            true => LONGEST_FLUSH,
+            false => horizon / 2,
+        };
+        let was_stuck = !tenant.standing.is_present && tenant.unanswered > 0;
+        let grace = self.last.dearest.min(horizon / 4).max(GRACE);
+        tenant.standing.is_present = match tenant.is_busy() {
+            true => tenant.unanswered <= patience && !(was_stuck && tenant.silence() > horizon / 2),
+            false => tenant.silence() < grace,
+        };
+    }
+
+    /// Follows the settling of the account of `tenant`, which was `billed` for others' losses.
+    pub(super) fn include(&mut self, flow: FlowId, tenant: &mut Tenant, billed: u64, horizon: u64) {
+        let (turn, funds) = (self.turn(tenant, horizon), tenant.account.funds);
+        let (is_short, standing) = (tenant.need.is_short(), &mut tenant.standing);
+        standing.is_ahead = flow == FlowId::IDLE
+            || funds < net(0, turn)
+            || (standing.is_ahead && funds <= signed(turn));
+        // The room lets the guests back in gradually.
+        let is_easing = standing.is_victim && standing.is_present && self.last.guests.are_held;
+        standing.is_victim = flow != FlowId::IDLE && (is_short || is_easing);
+        let (account, span) = (&tenant.account, tenant.span);
+        let most = account.of(times(horizon, 2));
+        pour(&mut standing.harm, billed, account.of(span / 4), most);
+
+        self.include_for_survey(flow, tenant, horizon);
+        let (census, standing) = (&mut self.census, &tenant.standing);
+        census.is_in_use |= tenant.lane.in_flight > 0 || tenant.lane.meter.completions > 0;
+        census.any_stalled |= tenant.syncing.is_stalled();
+        census.any_needy |= is_short || tenant.need.is_in_doubt() || tenant.lane.meter.held.0 > 0;
+        let price = tenant.appraisal.price;
+        if standing.is_present && price.is_known() {
+            census.are_unlike |= *census.price.get_or_insert(price) != price;
+        }
+        match (standing.is_present, standing.is_ahead, standing.is_victim) {
+            (true, false, true) => self.include_victim(tenant),
+            (true, true, is_victim) => {
+                if is_victim && funds >= 0 {
+                    choose(&mut census.next, funds, flow);
+                }
+                let (guests, request) = (&mut census.guests, tenant.recent.request);
+                add(&mut guests.shares, tenant.account.share);
+                add(&mut guests.requests, request);
+                add(&mut guests.occupancy, tenant.occupancy);
+                add(&mut guests.kept, tenant.kept);
+                guests.are_held |= tenant.lane.meter.held.0 > 0;
+                census.dearest = census.dearest.max(tenant.account.tariff.time(request));
+            }
+            (false, false, true) if !tenant.is_busy() => {
+                census.absence = Some(tenant.silence().min(census.absence.unwrap_or(u64::MAX)));
+            }
+            _ => {}
+        }
+    }
+
+    fn include_victim(&mut self, tenant: &mut Tenant) {
+        let (census, room) = (&mut self.census, &mut tenant.standing.room);
+        if self.last.victims > 0 && self.survey.is_none() && !tenant.standing.is_guest {
+            let host = Host {
+                lost: tenant.lost,
+                span: tenant.span,
+                latency: tenant.appraisal.latency,
+                is_short: tenant.need.is_short(),
+                is_priced: tenant.appraisal.is_trusted,
+            };
+            room.adjust(&host, &self.last.guests);
+        }
+        census.room = match census.victims {
+            0 => room.cost,
+            _ => room.cost.min(census.room),
+        };
+        census.victims = census.victims.saturating_add(1);
+    }
+
+    fn include_for_survey(&mut self, flow: FlowId, tenant: &Tenant, horizon: u64) {
+        let (standing, funds) = (&tenant.standing, tenant.account.funds);
+        let (is_priced, means) = (tenant.appraisal.is_trusted, tenant.account.of(horizon));
+        let is_subject = self.is_surveying(flow);
+        let progress = &mut self.census.survey;
+        if is_subject {
+            progress.is_wanted = standing.is_present && (!is_priced || tenant.needs_latency());
+            progress.has_completions = tenant.lane.meter.completions > 0;
+            (progress.is_priced, progress.means) = (is_priced, means);
+        } else if standing.is_guest {
+            progress.others_in_disk |= standing.is_present && tenant.lane.in_flight > 0;
+            progress.others_in_cache |= tenant.backlog > 0;
+        }
+        let can_pay = means >= tenant.span && (!standing.is_ahead || funds >= 0);
+        let may_ask = can_pay && standing.is_present && tenant.visited >= standing.next_survey;
+        if may_ask && !is_priced && !is_subject && tenant.need.is_in_doubt() {
+            choose(&mut self.census.unpriced, funds, flow);
+        }
+    }
+
+    /// Every flow has been included. `waste` is the time that none of them kept.
+    pub(super) fn decide(
+        &mut self,
+        tenants: &mut [Tenant; MAX_FLOWS],
+        span: u64,
+        waste: i64,
+        horizon: u64,
+    ) {
+        let mut census = core::mem::take(&mut self.census);
+        if let (0, Some((_, flow))) = (census.victims, census.next) {
+            flow.of_mut(tenants).standing.is_ahead = false;
+            census.victims = 1;
+        }
+        if self.last.victims > 0 && self.survey.is_none() {
+            // Among like flows, what looks like waste is the error of their price.
+            let waste = if census.are_unlike { waste } else { 0 };
+            let excess = waste.saturating_sub(signed(scale(span, WASTE, WHOLE)));
+            self.turn = credit(signed(self.turn).saturating_add(excess / 10)).min(horizon / 4);
+        }
+        if let Some(survey) = self.survey.take_if(|it| !it.step(&census.survey, span)) {
+            let tenant = survey.flow.of_mut(tenants);
+            if !tenant.appraisal.is_trusted {
+                tenant.standing.next_survey = survey.retry(tenant.visited);
+            }
+        }
+        if let (None, Some((_, flow))) = (self.survey, census.unpriced) {
+            census.survey.others_in_cache = flow.of(tenants).company.is_doubtful;
+            self.survey = Some(Survey::new(flow, &census.survey));
+            self.surveys = self.surveys.wrapping_add(1);
+        }
+        let is_stalled = census.any_stalled && !census.is_in_use;
+        self.stall = if is_stalled {
+            self.stall.saturating_add(span)
+        } else {
+            0
+        };
+        self.last = census;
+    }
+
+    /// What `tenant` may do in the next period, with so many `flows` active.
+    pub(super) fn grant(
+        &self,
+        flow: FlowId,
+        tenant: &mut Tenant,
+        disk: &Disk,
+        flows: u32,
+    ) -> Grant {
+        let (request, writes) = (tenant.recent.request, tenant.recent.has_writes());
+        let is_light = flow != FlowId::IDLE && tenant.need.is_light(tenant.account.funds);
+        let is_exempt = is_light || self.is_surveying(flow);
+        let (standing, meter) = (&mut tenant.standing, &tenant.lane.meter);
+
+        let binds = meter.held.0 > 0 && meter.completions > 0 && !standing.is_restricted;
+        let first = disk.capacity(SHORT_QUEUE).max(window::FIRST);
+        // One that is alone will have its price in a moment.
+        let may_grow = binds && !self.is_holding() && !tenant.company.is_alone;
+        standing.window = window::next(
+            standing.window,
+            &tenant.appraisal,
+            &tenant.recent,
+            first,
+            may_grow,
+        );
+        let trickle = times(disk.drain_time(if writes { request } else { 0 }), TRICKLE);
+        let wait = disk.horizon().max(trickle.min(LONGEST_FLUSH));
+        standing.longest_wait = Nanos(wait.max(times(WAIT_PER_FLOW, flows.into())));
+
+        let makes_way = (self.survey).is_some_and(|it| it.holds_readers || writes);
+        standing.is_guest =
+            !is_exempt && (makes_way || (standing.is_ahead && self.last.victims > 0));
+        let has_turn = standing.is_victim && standing.is_present && !standing.is_ahead;
+        standing.is_awaited = has_turn && !standing.is_guest && self.last.guests.are_held;
+        let grant = match standing.is_guest {
+            true => self.as_guest(tenant),
+            false => self.in_turn(tenant, is_exempt, disk),
+        };
+        let wanted = times(tenant.lane.requests(), request).min(tenant.standing.window);
+        tenant.standing.is_restricted = grant.window.min(grant.budget) < wanted;
+        grant
+    }
+
+    fn in_turn(&self, tenant: &Tenant, is_exempt: bool, disk: &Disk) -> Grant {
+        let (account, standing) = (&tenant.account, &tenant.standing);
+        let is_sole_victim = standing.is_awaited && self.last.victims == 1 && tenant.backlog == 0;
+        let budget = match self.last.absence {
+            _ if is_exempt || is_sole_victim => u64::MAX,
+            _ if self.is_holding() => {
+                let turn = self.turn(tenant, disk.horizon());
+                let left = credit(account.funds.saturating_add(signed(turn)));
+                (account
+                    .tariff
+                    .cost(left.saturating_add(account.of(tenant.span))))
+                .max(1)
+            }
+            // It may take up the disk for as long as the victims have been away.
+            Some(absence) if standing.is_ahead => budget_within(tenant, absence),
+            _ => u64::MAX,
+        };
+        let may_probe = tenant.appraisal.is_trusted || self.survey.is_none();
+        let window = match may_probe && tenant.company.is_quiet && tenant.needs_latency() {
+            true => 1,
+            false => standing.window,
+        };
+        Grant { window, budget }
+    }
+
+    fn as_guest(&self, tenant: &Tenant) -> Grant {
+        let (share, writes) = (tenant.account.share, tenant.recent.has_writes());
+        if self.stall >= LONGEST_STALL {
+            return Grant::ONE_REQUEST;
+        }
+        // The room does not feel a cache fill. The victim does, later and all at once.
+        if self.survey.is_some() || (writes && tenant.standing.harm > 0) {
+            return Grant::CLOSED;
+        }
+        let room = scale(self.last.room, share, self.last.guests.shares.max(share));
+        let window = room.saturating_sub(tenant.recent.request.saturating_sub(1));
+        Grant {
+            window: window.min(tenant.standing.window),
+            budget: if writes {
+                budget_within(tenant, GUEST_BACKLOG)
+            } else {
+                u64::MAX
+            },
+        }
+    }
+}
+
+/// What `tenant` may send if the disk is to have no more than `time` of work from it.
+fn budget_within(tenant: &Tenant, time: u64) -> u64 {
+    let account = &tenant.account;
+    (account.tariff.cost(time.saturating_sub(account.pending))).max((account.pending == 0).into())
+}
