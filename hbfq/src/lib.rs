@@ -26,7 +26,9 @@ mod line;
 use core::ffi::CStr;
 
 use sched_core::turns::{Activity, Discipline, Grant, Outcome, Seats, Turns};
-use sched_core::{counter, tunable, Attribute, FlowId, Flows, Nanos, Share, Tunable, VirtualTime};
+use sched_core::{
+    counter, tunable, Attribute, FlowId, Flows, Nanos, Sectors, Share, Tunable, VirtualTime,
+};
 
 use budget::Budgets;
 use line::{Entry, Line};
@@ -95,6 +97,10 @@ impl Discipline for Budgeted {
             budget: flow.of(seats).entry.budget,
             time: Nanos::from_micros(micros.into()).max(SHORTEST_TURN),
         })
+    }
+
+    fn penalise(&self, line: &Line, sectors: Sectors, clock: &mut VirtualTime) {
+        line.advance(clock, sectors);
     }
 
     fn expire(

@@ -7,7 +7,7 @@
 //! take all of its turns in a row. A flow passes through each of two heaps once per turn: O(log n).
 
 use sched_core::turns::{Cell, Expiry, Heap, Outcome, Seat};
-use sched_core::{FlowId, Sectors, Share, VirtualTime, MAX_FLOWS};
+use sched_core::{Cost, FlowId, Sectors, Share, VirtualTime, MAX_FLOWS};
 
 type Seats = [Seat<Entry>; MAX_FLOWS];
 
@@ -76,6 +76,18 @@ impl Line {
         self.eligible.pop(seats, eligible).map(|cell| cell.flow)
     }
 
+    /// Moves `clock` on by `sectors`, shared among these flows and the one being served.
+    pub(crate) fn advance(&self, clock: &mut VirtualTime, sectors: Sectors) {
+        let (cost, whole) = (Cost::from(sectors), u64::from(PARTS));
+        // A flow keeps its share while others inherit what it leaves, so the sum can exceed the disk.
+        *clock = if self.parts > whole {
+            let each = Share::ratio(whole, self.parts).of(cost.0);
+            clock.after(Cost(each), Share::WHOLE)
+        } else {
+            clock.after(cost, Share::ratio(self.parts, whole))
+        };
+    }
+
     /// The turn of the flow from the last `pop` is over.
     pub(crate) fn finish(&mut self, entry: &mut Entry, outcome: Outcome, clock: &mut VirtualTime) {
         let Outcome { expiry, served, .. } = outcome;
@@ -83,7 +95,7 @@ impl Line {
             Expiry::Exhausted => entry.short_turn.map(|known| known.max(served)),
             Expiry::TimedOut | Expiry::Idle => Some(served),
         };
-        *clock = clock.after(served.into(), Share::ratio(self.parts, PARTS.into()));
+        self.advance(clock, served);
         self.parts = self.parts.saturating_sub(entry.parts.into());
     }
 }

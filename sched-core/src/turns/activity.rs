@@ -39,6 +39,15 @@ impl Activity {
         self.think_time.unwrap_or_default()
     }
 
+    /// When the disk last had a request of this flow.
+    #[inline]
+    pub(super) fn busy_until(&self, now: Nanos) -> Nanos {
+        match self.in_flight {
+            0 => self.last_completion,
+            _ => now,
+        }
+    }
+
     #[inline]
     pub(super) fn arrive(&mut self, now: Nanos) {
         // Zeros count too, or a busy flow would be judged by its rare pauses alone.

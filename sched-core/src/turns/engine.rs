@@ -4,6 +4,7 @@
 
 use core::ffi::CStr;
 
+use super::tariff::{Tariff, Usage};
 use super::{Activity, Discipline, Expiry, Grant, Outcome, Seats};
 use crate::{
     Attribute, Cost, Crowding, Description, Disk, Dispatch, FlowId, FlowSet, Flows, Host, Nanos,
@@ -17,6 +18,13 @@ const STALL: Nanos = Nanos::from_millis(100);
 /// hundreds of requests into the disk in that moment, so the flow may make up for this much.
 const LATE_CREDIT: Cost = Cost(8 << 20);
 
+/// The credit is also at most this many times what was served in the flow's absence. Virtual time
+/// races while only a light flow contends, and making up for all of that would shut out a third.
+const LATE_FACTOR: u32 = 8;
+
+/// A flow with this many requests outstanding keeps a disk busy, as far as we can tell.
+const DEEP: u32 = 16;
+
 /// One flow's state.
 #[derive(Default)]
 pub struct Seat<E> {
@@ -25,7 +33,9 @@ pub struct Seat<E> {
     start: VirtualTime,
     /// The share that `start` was reckoned at.
     share: Share,
-    last_served: Sectors,
+    last_charge: Sectors,
+    /// [`State::served`] at the end of its last turn.
+    left_at: u32,
     activity: Activity,
 }
 
@@ -36,11 +46,15 @@ impl<E> Seat<E> {
         self.start
     }
 
-    fn rejoin(&mut self, clock: VirtualTime, now: Nanos) {
+    fn rejoin(&mut self, clock: VirtualTime, served: u32, now: Nanos) {
         let is_late = now.since(self.activity.last_completion) < STALL;
-        let credit = if is_late { LATE_CREDIT } else { Cost(0) };
+        let missed = served.wrapping_sub(self.left_at);
+        let credit = match is_late {
+            true => LATE_CREDIT.min(Sectors(missed.saturating_mul(LATE_FACTOR)).into()),
+            false => Cost(0),
+        };
         // A flow is never more than its last turn ahead, though it may look so after a wrap.
-        let furthest = clock.after(self.last_served.into(), self.share);
+        let furthest = clock.after(self.last_charge.into(), self.share);
         let start = self.start.later(clock.before(credit, Share::WHOLE));
         self.start = start.earlier(furthest);
     }
@@ -75,7 +89,16 @@ pub struct State<L> {
     line: L,
     clock: VirtualTime,
     turn: Option<Turn>,
+    /// When the turn began. This and the next are kept out of [`Turn`], which is often copied.
+    began: Nanos,
+    /// When its first request completed, if that was its only one until then.
+    first_done: Option<Nanos>,
     contenders: FlowSet,
+    /// When a lone contender last got company.
+    contested: Nanos,
+    tariff: Tariff,
+    /// The sectors of all turns. It wraps.
+    served: u32,
     /// Flows with a request past `max_wait_ms`, which goes out of turn.
     overdue: FlowSet,
     queued: u64,
@@ -149,6 +172,7 @@ impl<D: Discipline> Turns<D> {
         }
         let (line, clock) = (&mut state.line, &mut state.clock);
         let grant = self.discipline.select(line, seats, host.flows(), clock)?;
+        (state.began, state.first_done) = (now, None);
         Some(Turn {
             grant,
             ends: now.plus(grant.time.max(Nanos(1))),
@@ -156,6 +180,38 @@ impl<D: Discipline> Turns<D> {
         })
     }
 
+    /// What `turn` is charged for leaving the disk idle.
+    #[inline]
+    fn penalty(
+        &self,
+        state: &mut State<D::Line>,
+        seats: &Seats<D>,
+        turn: &Turn,
+        now: Nanos,
+    ) -> Sectors {
+        let activity = &turn.grant.flow.of(seats).activity;
+        let outstanding = activity.queued.saturating_add(activity.in_flight);
+        // A turn stays open while no request waits, and the timer can be late.
+        let mut ended = now.min(turn.ends);
+        if outstanding == 0 {
+            let wait = self.discipline.anticipation(activity);
+            ended = ended.min(activity.last_completion.plus(wait));
+        }
+        let timed = state.first_done.zip(activity.dispatch_gap());
+        let usage = Usage {
+            flow: turn.grant.flow,
+            served: turn.served,
+            is_deep: outstanding >= DEEP.min(self.driver_depth),
+            began: state.began,
+            hindered: timed.map_or(state.began, |(done, usual)| done.since(usual)),
+            ended: ended.max(state.began),
+            contested: (state.contenders.len() > 1).then_some(state.contested),
+        };
+        let busy_until = |flow: FlowId| flow.of(seats).activity.busy_until(now);
+        state.tariff.penalty(&usage, busy_until)
+    }
+
+    #[inline(never)]
     fn end(
         &self,
         state: &mut State<D::Line>,
@@ -163,17 +219,24 @@ impl<D: Discipline> Turns<D> {
         flows: Flows<'_>,
         turn: Turn,
         expiry: Expiry,
+        now: Nanos,
     ) {
         let Turn { grant, served, .. } = turn;
+        let penalty = self.penalty(state, seats, &turn, now);
+        state.served = state.served.wrapping_add(served.0);
         let seat = grant.flow.of_mut(seats);
-        seat.start = seat.start.after(served.into(), seat.share);
-        seat.last_served = served;
+        seat.last_charge = served.plus(penalty);
+        seat.start = seat.start.after(seat.last_charge.into(), seat.share);
+        seat.left_at = state.served;
         let outcome = Outcome {
             expiry,
             served,
             contenders: state.contenders.len(),
         };
         let (line, clock) = (&mut state.line, &mut state.clock);
+        if penalty > Sectors(0) {
+            self.discipline.penalise(line, penalty, clock);
+        }
         self.discipline
             .expire(line, &mut seat.entry, outcome, clock);
         match expiry {
@@ -283,10 +346,10 @@ impl<D: Discipline> Turns<D> {
             }
         }
         while state.queued > 0 && !self.is_full(state) {
-            let mut turn = state
-                .turn
-                .take()
-                .or_else(|| self.begin(host, state, seats, now))?;
+            if state.turn.is_none() {
+                state.turn = self.begin(host, state, seats, now);
+            }
+            let turn = state.turn?;
             let flow = turn.grant.flow;
             let (step, request) = host.lock_flow(flow, |queues, ()| {
                 let next = queues.peek_oldest().map(|request| request.sectors());
@@ -298,18 +361,17 @@ impl<D: Discipline> Turns<D> {
                 (step, request.flatten())
             });
             if let Step::Expire(expiry) = step {
-                self.end(state, seats, host.flows(), turn, expiry);
+                state.turn = None;
+                self.end(state, seats, host.flows(), turn, expiry, now);
                 continue;
             }
             if let Step::WaitUntil(deadline) = step {
                 host.wake_at(deadline);
             }
-            let dispatch = request.map(|request| {
-                let first = turn.serve(request.describe().sectors());
-                Self::send(state, seats, flow, request, first, now)
-            });
-            state.turn = Some(turn);
-            return dispatch;
+            let request = request?;
+            let sectors = request.describe().sectors();
+            let first = state.turn.as_mut().is_some_and(|turn| turn.serve(sectors));
+            return Some(Self::send(state, seats, flow, request, first, now));
         }
         None
     }
@@ -376,7 +438,10 @@ impl<D: Discipline> Policy for Turns<D> {
             let seat = flow.of_mut(seats);
             seat.activity.arrive(now);
             if state.contenders.insert(flow) {
-                seat.rejoin(state.clock, now);
+                if state.contenders.len() == 2 {
+                    state.contested = now;
+                }
+                seat.rejoin(state.clock, state.served, now);
                 self.enqueue(state, seats, host.flows(), flow);
             }
             self.has_work.set(self.can_go_on(host, state, seats, now));
@@ -443,6 +508,10 @@ impl<D: Discipline> Policy for Turns<D> {
                 .is_some_and(|turn| turn.grant.flow == ticket.flow);
             if !has_turn || state.queued == 0 || activity.queued > 0 || activity.in_flight > 0 {
                 return false;
+            }
+            let is_only = |turn: &Turn| Cost::from(turn.served) <= ticket.cost;
+            if state.turn.as_ref().is_some_and(is_only) {
+                state.first_done = Some(now);
             }
             self.check_tags(host, state, now);
             let idle_at = self.idle_at(state, activity, now);

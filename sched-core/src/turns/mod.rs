@@ -3,7 +3,8 @@
 //! Schedulers that give the disk to one flow at a time, as CFQ and BFQ do.
 //!
 //! [`Turns`] is the [`Policy`](crate::Policy): it runs the turn, waits for a synchronous flow, and
-//! keeps virtual times in sectors ÷ share. A [`Discipline`] says who goes next and for how long.
+//! keeps virtual times in sectors ÷ share. A flow that leaves the disk idle pays for its time instead
+//! (`tariff`). A [`Discipline`] says who goes next and for how long.
 //!
 //! A flow *contends* from its first request until a turn finds it idle. So one whose requests are
 //! all in flight keeps its place, and a shallow queue is no handicap.
@@ -11,6 +12,7 @@
 mod activity;
 mod engine;
 mod heap;
+mod tariff;
 
 pub use activity::Activity;
 pub use engine::{Seat, Turns};
@@ -80,6 +82,10 @@ pub trait Discipline: Default + Send + Sync + 'static {
         flows: Flows<'_>,
         clock: &mut VirtualTime,
     ) -> Option<Grant>;
+
+    /// The turn that is about to [`expire`](Self::expire) was slow, and costs `sectors` more than it
+    /// dispatched.
+    fn penalise(&self, _line: &Self::Line, _sectors: Sectors, _clock: &mut VirtualTime) {}
 
     /// The turn of the flow with `entry` is over.
     fn expire(
