@@ -2,20 +2,49 @@
 
 //! Reads users' text files, however their editor saved them.
 
-use std::fs;
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{ensure, Context, Result};
 
+/// What is parsed from so much text still fits in a gigabyte or two.
+const MAX_MIB: u64 = 64;
+const MAX_QUOTED_CHARS: usize = 240;
+
 pub(crate) fn read(path: &Path) -> Result<String> {
-    let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let text = decode(&bytes);
-    if std::str::from_utf8(&bytes).is_err() {
+    read_up_to(path, MAX_MIB)
+}
+
+pub(crate) fn read_up_to(path: &Path, max_mib: u64) -> Result<String> {
+    let (name, limit) = (path.display(), max_mib << 20);
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {name}"))?;
+    ensure!(
+        bytes.len() as u64 <= limit,
+        "cannot use {name}: the limit for such a file is {max_mib} MiB"
+    );
+    let (text, _, is_malformed) = encoding_rs::UTF_8.decode(&bytes);
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    if is_malformed {
         for (line, number) in text.lines().zip(1..) {
-            require_legible(line).with_context(|| format!("{}: line {number}", path.display()))?;
+            require_legible(line).with_context(|| format!("{name}: line {number}"))?;
         }
     }
     Ok(text)
+}
+
+/// A message that may quote any amount of a file, with its middle left out if it is long.
+pub(crate) fn abridged(message: impl ToString) -> String {
+    let mut message = message.to_string();
+    let mut cuts = message.char_indices().map(|(at, _)| at);
+    let half = MAX_QUOTED_CHARS / 2;
+    if let Some((from, to)) = cuts.nth(half).zip(cuts.nth_back(half)) {
+        message.replace_range(from..to, "…");
+    }
+    message
 }
 
 /// A legacy code page cannot be told from another, so it is not guessed at.
@@ -27,22 +56,10 @@ pub(crate) fn require_legible(text: &str) -> Result<()> {
     Ok(())
 }
 
-/// Follows a byte-order mark, and ends every line with a line feed.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units = bytes.chunks_exact(2).map(|pair| unit([pair[0], pair[1]]));
-        String::from_utf16_lossy(&units.collect::<Vec<_>>())
-    };
-    let text = match bytes {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
-    };
-    text.replace("\r\n", "\n").replace('\r', "\n")
-}
-
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
 
     #[test]
@@ -61,8 +78,10 @@ mod tests {
             b"\xfe\xff\0a\0\n\0b",
             b"a\rb",
         ];
+        let file = tempfile::NamedTempFile::new().unwrap();
         for bytes in saved {
-            assert_eq!(decode(bytes), "a\nb");
+            fs::write(&file, bytes).unwrap();
+            assert_eq!(read(file.path()).unwrap(), "a\nb");
         }
     }
 }

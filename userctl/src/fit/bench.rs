@@ -5,7 +5,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{ensure, Context, Result};
 use io_readers::job::{Job, JobFile};
 use serde::de::IgnoredAny;
 use serde::Deserialize;
@@ -43,6 +43,15 @@ pub(super) fn points(path: &Path, text: &str) -> Result<Vec<Found>> {
 }
 
 fn add(scenario: &ScenarioResult, found: &mut Vec<Found>) -> Result<()> {
+    // A bench stores its jobs with their includes filled in.
+    let is_include = |line: &str| {
+        let start = line.trim_start_matches(|c: char| !c.is_ascii_graphic());
+        start.starts_with("include")
+    };
+    ensure!(
+        !scenario.jobs.lines().any(is_include),
+        "its jobs include another file"
+    );
     let file = JobFile::parse(&scenario.name, &scenario.jobs)?;
     let options = |job: &Job| -> Result<JobOptions> {
         let options = job.resolved()?.into_iter();
@@ -96,6 +105,7 @@ fn add(scenario: &ScenarioResult, found: &mut Vec<Found>) -> Result<()> {
                 figures: Figures {
                     iops: flow.iops * speedup,
                     p99_us: None,
+                    flushes: None,
                 },
                 bytes_per_s: shared.bytes_per_s.map(|rate| rate * speedup),
                 mean_us: shared.mean_us / speedup,
@@ -119,6 +129,7 @@ fn measure(name: String, jobs: Range<usize>, flow: &FlowResult) -> Measure {
         figures: Figures {
             iops: flow.iops,
             p99_us: latency.map(|latency| latency.p99),
+            flushes: None,
         },
         bytes_per_s: [flow.read_bytes_per_s, flow.write_bytes_per_s],
         mean_us: latency.map_or(0.0, |latency| latency.mean),
@@ -134,6 +145,7 @@ fn total(name: &str, jobs: usize, run: &Run) -> Measure {
         figures: Figures {
             iops: run.iops,
             p99_us: None,
+            flushes: None,
         },
         bytes_per_s: [
             sum(|flow| flow.read_bytes_per_s),

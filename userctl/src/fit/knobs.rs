@@ -22,6 +22,8 @@ pub(super) enum Kind {
 pub(super) enum Bearing {
     Reads,
     Writes,
+    /// Those whose flushes were timed.
+    Flushes,
     All,
 }
 
@@ -29,15 +31,23 @@ const DIES: &str = "geometry.chips_per_channel";
 const LINK: &str = "host.pcie_lane_gb_per_s";
 const CHANNEL: &str = "channel.ns_per_byte";
 const PLANES: &str = "flash.multi_plane";
+pub(super) const VOLATILE: &str = "write_cache.protected=false";
 const PROGRAM: &str = "flash.program_us";
 
 /// Each key, with its least and greatest value.
-const SETTINGS: [(&str, Kind, Bearing, f64, f64); 15] = [
+const SETTINGS: [(&str, Kind, Bearing, f64, f64); 16] = [
     ("flash.read_us", Kind::Time, Bearing::Reads, 0.1, 1e6),
     ("flash.read_spread", Kind::Shape, Bearing::Reads, 0.01, 0.9),
     ("firmware.read_us", Kind::Time, Bearing::Reads, 0.01, 1e6),
     ("firmware.reads", Kind::Count, Bearing::Reads, 1.0, 4096.0),
     (PROGRAM, Kind::Time, Bearing::Writes, 1.0, 1e6),
+    (
+        "flash.program_variation",
+        Kind::Shape,
+        Bearing::Flushes,
+        0.01,
+        0.9,
+    ),
     ("firmware.write_us", Kind::Time, Bearing::Writes, 0.01, 1e6),
     (
         "journal.bytes_per_write",
@@ -81,13 +91,22 @@ pub(super) struct Knob {
 
 impl Bearing {
     fn on(self, point: &Point) -> bool {
-        self == Self::All || point.bytes_per_s()[usize::from(self == Self::Writes)] > 0.0
+        match self {
+            Self::Reads => point.bytes_per_s()[0] > 0.0,
+            Self::Writes => point.bytes_per_s()[1] > 0.0,
+            Self::Flushes => point.flush_times().is_some(),
+            Self::All => true,
+        }
     }
 }
 
 impl Knob {
     pub(super) fn bears_on(&self, point: &Point) -> bool {
-        self.bearing.on(point)
+        match self.bearing {
+            // Only flushes show it, but it changes every write.
+            Bearing::Flushes => Bearing::Writes.on(point),
+            bearing => bearing.on(point),
+        }
     }
 
     /// The nearest value that a profile should hold.
@@ -175,9 +194,12 @@ impl<'a> Knobs<'a> {
             knobs.switches.push("write_cache.size_mib=0".into());
         }
         let has_large = |point: &Point| point.bytes_per_s()[0] / point.iops() > 30_000.0;
+        let is_random = |way| points.iter().any(|point| point.is_random(way));
         for (is_shown, what) in [
             (reads, "reads"),
             (writes, "writes"),
+            (!reads || is_random(0), "random reads"),
+            (!writes || is_random(1), "random writes"),
             (!reads || points.iter().any(has_large), "large reads"),
         ] {
             if !is_shown {

@@ -4,6 +4,7 @@
 
 mod bench;
 mod fio;
+mod flush;
 mod jobs;
 mod knobs;
 mod least_squares;
@@ -11,6 +12,7 @@ mod point;
 mod search;
 mod table;
 
+use std::fmt::Display;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::thread;
@@ -80,6 +82,10 @@ fn read(path: &Path) -> Result<Vec<Found>> {
     fio::points(&text).with_context(|| format!("cannot use {}", path.display()))
 }
 
+fn described(file: impl Display, cause: &str) -> String {
+    format!("{file}: {}", text::abridged(cause))
+}
+
 /// The points that the model can run, and the reason for each that it cannot.
 fn gather(paths: &[PathBuf], device: &Profile) -> Result<(Vec<Point>, Vec<String>)> {
     let (mut points, mut left_out) = (Vec::new(), Vec::new());
@@ -90,8 +96,18 @@ fn gather(paths: &[PathBuf], device: &Profile) -> Result<(Vec<Point>, Vec<String
                     source: path.display().to_string(),
                     ..point
                 }),
-                Err(cause) => left_out.push(format!("{}: {cause}", path.display())),
+                Err(cause) => left_out.push(described(path.display(), &cause)),
             }
+        }
+    }
+    if points.iter().any(|point| point.is_random(0)) {
+        for point in points.extract_if(.., |point| point.rests_on_read_ahead()) {
+            let cause = format!(
+                "{}: its sequential reads gain from read-ahead, which the model lacks, and would \
+                 spoil the fit of the random ones",
+                point.measures[0].name
+            );
+            left_out.push(described(&point.source, &cause));
         }
     }
     Ok((points, left_out))

@@ -6,10 +6,13 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::ops::Range;
 
-use anyhow::Result;
+use anyhow::{ensure, Result};
+use io_readers::error::excerpt;
 use io_readers::job::JobFile;
 use ssd_model::replay::{self, FlowReport, Options, Workload};
 use ssd_model::Profile;
+
+use super::flush::{self, FlushTimes};
 
 /// Options about how long a job runs, and where. A simulation has its own.
 const REPLACED: &str = "name description runtime timeout ramp_time time_based startdelay number_ios
@@ -22,8 +25,14 @@ pub(super) const SEARCH_WORK: f64 = 30_000.0;
 const WORK_BYTES: f64 = 24_576.0;
 /// Writes are measured once this much has filled the cache.
 const RAMP_BYTES: f64 = 48e6;
-/// As parts of the time that the drive would need.
-const GROWING_RUNS: [f64; 4] = [1.0 / 512.0, 1.0 / 64.0, 1.0 / 8.0, 1.0];
+/// Each run is so many times as long as the one before.
+const GROWTH: f64 = 8.0;
+/// The first run is cheap at any speed of the device.
+const LONGEST_FIRST_RUN_S: f64 = 0.05;
+/// A drive reads ahead of a sequential reader. That matters little if the reader's own requests are
+/// this large, and it has this much outstanding.
+const LARGE_READ_BYTES: f64 = 65_536.0;
+const READ_AHEAD_BYTES: f64 = 1e6;
 
 pub(super) type JobOptions = BTreeMap<String, String>;
 
@@ -32,6 +41,7 @@ pub(super) type JobOptions = BTreeMap<String, String>;
 pub(super) struct Figures {
     pub(super) iops: f64,
     pub(super) p99_us: Option<f64>,
+    pub(super) flushes: Option<FlushTimes>,
 }
 
 #[derive(Debug)]
@@ -66,11 +76,33 @@ pub(super) fn is_on(job: &JobOptions, names: &[&str]) -> bool {
     values.any(|value| !["0", "none"].contains(&value.as_str()))
 }
 
-fn is_direct(job: &JobOptions) -> bool {
+pub(super) fn passes_the_kernel_by(job: &JobOptions) -> bool {
     let engine = option(job, &["ioengine"]).unwrap_or_default();
-    ["spdk", "xnvme", "io_uring_cmd"].contains(&engine)
-        || is_on(job, &["direct"])
-        || option(job, &["buffered"]) == Some("0")
+    engine.contains("spdk") || ["xnvme", "io_uring_cmd"].contains(&engine)
+}
+
+pub(super) fn is_direct(job: &JobOptions) -> bool {
+    passes_the_kernel_by(job) || is_on(job, &["direct"]) || option(job, &["buffered"]) == Some("0")
+}
+
+fn pattern(job: &JobOptions) -> &str {
+    option(job, &["rw", "readwrite"]).unwrap_or("read")
+}
+
+fn writes_per_flush(job: &JobOptions) -> Option<u64> {
+    let counts = ["fsync", "fdatasync"].map(|name| job.get(name)?.parse().ok());
+    counts
+        .into_iter()
+        .flatten()
+        .filter(|&count| count > 0)
+        .min()
+}
+
+/// Whether each request waits for the drive, even if it goes through the page cache.
+fn reaches_the_drive(job: &JobOptions) -> bool {
+    let only_writes = pattern(job).trim_start_matches("rand").starts_with("write");
+    let syncs_each = writes_per_flush(job) == Some(1) || is_on(job, &["sync"]);
+    is_direct(job) || (only_writes && syncs_each)
 }
 
 pub(super) fn processes(job: &JobOptions) -> usize {
@@ -93,12 +125,57 @@ impl Point {
         self.bytes_per_s()[1] > 0.0 && self.jobs.iter().any(flushes)
     }
 
+    /// The measures with bytes in direction `way`, and whether any of their jobs is random.
+    fn moving(&self, way: usize) -> impl Iterator<Item = (&Measure, bool)> {
+        let busy = self
+            .measures
+            .iter()
+            .filter(move |part| part.bytes_per_s[way] > 0.0);
+        busy.map(|part| {
+            let mut jobs = self.jobs[part.jobs.clone()].iter();
+            (part, jobs.any(|job| pattern(job).starts_with("rand")))
+        })
+    }
+
+    /// Whether it has random reads, for `way` 0, or random writes.
+    pub(super) fn is_random(&self, way: usize) -> bool {
+        self.moving(way).any(|(_, is_random)| is_random)
+    }
+
+    /// Whether it has reads, and a drive would have most of them ready before they are asked for.
+    pub(super) fn rests_on_read_ahead(&self) -> bool {
+        let is_helped = |(part, is_random): (&Measure, bool)| {
+            let bytes = part.bytes_per_s.iter().sum::<f64>() / part.figures.iops;
+            let depth = option(&self.jobs[part.jobs.start], &["iodepth"]);
+            let depth = depth.and_then(|depth| depth.parse().ok()).unwrap_or(1.0);
+            !is_random && (bytes < 0.9 * LARGE_READ_BYTES || bytes * depth < READ_AHEAD_BYTES)
+        };
+        self.bytes_per_s()[0] > 0.0 && self.moving(0).all(is_helped)
+    }
+
+    /// The writes before each flush and their size, if this is one task that does nothing else.
+    fn as_log(&self) -> Option<(u64, u32)> {
+        let ([job], [part]) = (&self.jobs[..], &self.measures[..]) else {
+            return None;
+        };
+        let [read, written] = part.bytes_per_s;
+        let pages = (written / part.figures.iops / 4096.0 - 0.05).ceil();
+        let is_log = processes(job) == 1 && read == 0.0 && written > 0.0;
+        let bytes = pages.clamp(1.0, 16_384.0) as u32 * 4096;
+        Some((writes_per_flush(job).filter(|_| is_log)?, bytes))
+    }
+
+    /// The times of its flushes, if they were measured.
+    pub(super) fn flush_times(&self) -> Option<FlushTimes> {
+        self.measures.first()?.figures.flushes
+    }
+
     /// A few words for a job, such as `randread 4k, depth 32`.
     pub(super) fn describe(&self, measure: &Measure) -> String {
         let [job] = &self.jobs[measure.jobs.clone()] else {
             return format!("{} jobs", measure.jobs.len());
         };
-        let pattern = option(job, &["rw", "readwrite"]).unwrap_or("read");
+        let pattern = pattern(job);
         let size = match option(job, &["bssplit", "bsrange", "blocksize_range"]) {
             Some(_) => "of mixed sizes",
             None => option(job, &["bs", "blocksize"]).unwrap_or("4k"),
@@ -117,7 +194,7 @@ impl Point {
     }
 
     /// This point, or why the model cannot run it.
-    pub(super) fn runnable_on(self, device: &Profile) -> std::result::Result<Self, String> {
+    pub(super) fn runnable_on(mut self, device: &Profile) -> std::result::Result<Self, String> {
         let is_sane = |part: &Measure| {
             let is_rate = |rate: &f64| (0.0..1e13).contains(rate);
             (1e-3..1e9).contains(&part.figures.iops)
@@ -127,11 +204,23 @@ impl Point {
         if let Some(part) = self.measures.iter().find(|part| !is_sane(part)) {
             return Err(format!("{}: it has no plausible rate", part.name));
         }
-        if !self.jobs.iter().all(is_direct) {
+        if !self.jobs.iter().all(reaches_the_drive) {
             let name = &self.measures[0].name;
             return Err(format!(
                 "{name}: without direct=1 it measured the page cache"
             ));
+        }
+        let is_log = self.as_log().is_some();
+        for part in &mut self.measures {
+            let is_time = |micros: &f64| (1e-3..1e9).contains(micros);
+            let flushes = part
+                .figures
+                .flushes
+                .filter(|it| is_log && is_time(&it.mean_us));
+            part.figures.flushes = flushes.map(|times| FlushTimes {
+                p99_us: times.p99_us.filter(is_time),
+                ..times
+            });
         }
         match self.simulate(device, 100.0) {
             Ok(_) => Ok(self),
@@ -142,6 +231,9 @@ impl Point {
     /// The model's figures for each measure.
     pub(super) fn simulate(&self, device: &Profile, work: f64) -> Result<Vec<Figures>> {
         let flows = self.run(device, work)?;
+        let log = self.flush_times().and(self.as_log());
+        let flushes = log.map(|(writes, bytes)| flush::simulate(device, writes, bytes));
+        let flushes = flushes.transpose()?;
         let first_flow = |job: usize| self.jobs[..job].iter().map(processes).sum::<usize>();
         let figures = |measure: &Measure| {
             let own = flows.get(first_flow(measure.jobs.start)..first_flow(measure.jobs.end));
@@ -150,6 +242,7 @@ impl Point {
             Figures {
                 iops: sum(|flow| flow.iops),
                 p99_us: Some(sum(|flow| flow.p99_us) / own.len().max(1) as f64),
+                flushes,
             }
         };
         Ok(self.measures.iter().map(figures).collect())
@@ -174,7 +267,9 @@ impl Point {
     fn run(&self, device: &Profile, work: f64) -> Result<Vec<FlowReport>> {
         let times = self.times(work);
         let mut flows = Vec::new();
-        for part in GROWING_RUNS {
+        let steps = (times[1] / LONGEST_FIRST_RUN_S).log(GROWTH).ceil() as i32;
+        for step in (0..=steps.max(3)).rev() {
+            let part = GROWTH.powi(-step);
             let text = self.job_file(times.map(|seconds| seconds * part))?;
             let mut workload = Workload::default();
             workload.add_jobs(&JobFile::parse("its options", &text)?)?;
@@ -192,6 +287,13 @@ impl Point {
         for (index, job) in self.jobs.iter().enumerate() {
             writeln!(text, "[job{index}]")?;
             for (name, value) in job {
+                // Anything else would be syntax, and could name a file to be read.
+                let is_word = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+                ensure!(
+                    is_word && name != "include",
+                    "{} is no option of fio",
+                    excerpt(name)
+                );
                 if REPLACED.split_whitespace().all(|replaced| replaced != name) {
                     let equals = if value.is_empty() { "" } else { "=" };
                     writeln!(text, "{name}{equals}{}", value.replace(['\n', '\r'], " "))?;

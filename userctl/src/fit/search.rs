@@ -13,7 +13,7 @@ use indicatif::ProgressBar;
 use ssd_model::replay::in_parallel;
 use ssd_model::Profile;
 
-use super::knobs::{Kind, Knobs, Trial};
+use super::knobs::{Kind, Knobs, Trial, VOLATILE};
 use super::least_squares;
 use super::point::{Figures, Point, SEARCH_WORK};
 use crate::output;
@@ -25,6 +25,8 @@ pub(super) const P99_TOLERANCE: f64 = 1.5;
 const PULL: f64 = 0.12;
 /// The change that a slope is measured over. A smaller one drowns in the noise of a short run.
 const PROBE: f64 = 1.12;
+/// A flush that takes longer than this has waited for the flash.
+const SLOW_FLUSH_US: f64 = 150.0;
 const MAX_ROUNDS: usize = 24;
 
 /// A trial, with the errors of each point.
@@ -35,6 +37,14 @@ struct Scored {
     cost: f64,
 }
 
+impl Scored {
+    /// How many points are within their tolerances.
+    fn fitting(&self) -> usize {
+        let fits = |errors: &&Vec<f64>| errors.iter().all(|error| error.abs() <= 1.0);
+        self.errors.iter().filter(fits).count()
+    }
+}
+
 struct Search<'a> {
     knobs: &'a Knobs<'a>,
     points: &'a [Point],
@@ -43,10 +53,18 @@ struct Search<'a> {
 }
 
 pub(super) fn fit(knobs: &Knobs, points: &[Point], threads: usize) -> Result<Profile> {
+    output::note(format_args!(
+        "fitting {} settings to {} loads",
+        knobs.list.len(),
+        points.len()
+    ));
     let best = search(knobs, points, threads)?;
-    let is_far = best.errors.iter().flatten().any(|error| error.abs() > 1.0);
+    let is_far = best.fitting() < points.len();
     // Planes that work apart change what the other settings mean, so no single step leads there.
     if let Some(base) = knobs.with_other_planes()?.filter(|_| is_far) {
+        output::note(
+            "some loads are still far off; starting again with the other flash.multi_plane",
+        );
         let knobs = Knobs::new(&base, knobs.changes, points)?;
         let other = search(&knobs, points, threads)?;
         if other.cost < best.cost {
@@ -66,22 +84,20 @@ fn search(knobs: &Knobs, points: &[Point], threads: usize) -> Result<Scored> {
     };
     let trial = search.first_guess()?;
     search.guess.clone_from(&trial.values);
-    let bar = match io::stderr().is_terminal() {
-        true => ProgressBar::new(MAX_ROUNDS as u64),
-        false => {
-            output::note(format_args!(
-                "fitting {} settings to {} loads",
-                knobs.list.len(),
-                points.len()
-            ));
-            ProgressBar::hidden()
-        }
-    };
+    let bar = ProgressBar::new(MAX_ROUNDS as u64);
+    bar.tick();
     let mut best = search
         .score(trial, None)
         .context("the first guess is not a valid device")?;
     best = search.jump(best);
-    for _ in 0..MAX_ROUNDS {
+    for round in 1..=MAX_ROUNDS {
+        if !io::stderr().is_terminal() {
+            output::note(format_args!(
+                "round {round} of at most {MAX_ROUNDS}: {} of {} loads fit",
+                best.fitting(),
+                points.len()
+            ));
+        }
         let before = best.cost;
         let has_stalled = |now: &Scored| before - now.cost < 0.03 * before + 0.02;
         best = search.descend(best);
@@ -106,6 +122,11 @@ fn errors(point: &Point, simulated: &[Figures]) -> Vec<f64> {
         errors.push(error(model.iops, measure.figures.iops, IOPS_TOLERANCE));
         let tails = model.p99_us.zip(measure.figures.p99_us);
         errors.extend(tails.map(|(model, measured)| error(model, measured, P99_TOLERANCE)));
+        if let Some((model, measured)) = model.flushes.zip(measure.figures.flushes) {
+            errors.push(error(model.mean_us, measured.mean_us, IOPS_TOLERANCE));
+            let tails = model.p99_us.zip(measured.p99_us);
+            errors.extend(tails.map(|(model, measured)| error(model, measured, P99_TOLERANCE)));
+        }
     }
     errors
 }
@@ -114,7 +135,10 @@ impl Search<'_> {
     /// The start, made as much slower or quicker as the drive is with its shortest latency, and
     /// with every limit out of the way of the rates measured.
     fn first_guess(&self) -> Result<Trial> {
-        let thrown = vec![false; self.knobs.switches.len()];
+        let mut flushes = self.points.iter().filter_map(Point::flush_times);
+        let is_volatile = flushes.any(|times| times.mean_us > SLOW_FLUSH_US);
+        let switches = self.knobs.switches.iter();
+        let thrown = switches.map(|it| is_volatile && it == VOLATILE).collect();
         let mut trial = Trial {
             values: self.guess.clone(),
             thrown,

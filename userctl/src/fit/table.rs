@@ -9,7 +9,7 @@ use ssd_model::Profile;
 
 use super::point::{Point, SEARCH_WORK};
 use super::search::{IOPS_TOLERANCE, P99_TOLERANCE};
-use crate::output;
+use crate::{output, text};
 
 #[derive(Serialize)]
 pub(super) struct Row {
@@ -24,30 +24,58 @@ pub(super) struct Row {
     model_p99_us: Option<f64>,
     /// `model_p99_us` ÷ `p99_us`.
     p99_ratio: Option<f64>,
+    /// Of a log whose flushes fio timed.
+    flushes: Option<Flushes>,
+}
+
+#[derive(Serialize)]
+struct Flushes {
+    mean_us: f64,
+    model_mean_us: f64,
+    p99_us: Option<f64>,
+    model_p99_us: Option<f64>,
+}
+
+fn ratio(model: Option<f64>, real: Option<f64>) -> Option<f64> {
+    Some(model? / real?)
+}
+
+fn micros(time: Option<f64>) -> String {
+    time.map_or("-".into(), |time| format!("{time:.0}"))
+}
+
+fn p99_cells(real: Option<f64>, model: Option<f64>) -> [String; 3] {
+    let ratio = ratio(model, real).map_or("-".into(), |ratio| format!("{ratio:.2}"));
+    [micros(real), micros(model), ratio]
 }
 
 impl Row {
     fn is_near(&self) -> bool {
+        let of_flushes = self.flushes.as_ref();
+        let of_flushes = of_flushes.and_then(|it| ratio(it.model_p99_us, it.p99_us));
+        let mut ratios = self.p99_ratio.into_iter().chain(of_flushes);
         self.iops_error.abs() <= IOPS_TOLERANCE - 1.0
-            && self
-                .p99_ratio
-                .is_none_or(|ratio| ratio.max(ratio.recip()) <= P99_TOLERANCE)
+            && ratios.all(|ratio| ratio.max(ratio.recip()) <= P99_TOLERANCE)
     }
 
-    fn cells(&self) -> Vec<String> {
-        let or_dash = |figure: Option<String>| figure.unwrap_or("-".into());
-        let micros = |time: Option<f64>| or_dash(time.map(|time| format!("{time:.0}")));
-        vec![
-            self.job.clone(),
-            self.load.clone(),
+    fn lines(&self) -> Vec<Vec<String>> {
+        let mut line = vec![
+            text::abridged(&self.job),
+            text::abridged(&self.load),
             format!("{:.0}", self.iops),
             format!("{:.0}", self.model_iops),
             format!("{:+.1}%", self.iops_error * 100.0),
-            micros(self.p99_us),
-            micros(self.model_p99_us),
-            or_dash(self.p99_ratio.map(|ratio| format!("{ratio:.2}"))),
-            if self.is_near() { "" } else { "far" }.into(),
-        ]
+        ];
+        line.extend(p99_cells(self.p99_us, self.model_p99_us));
+        line.push(if self.is_near() { "" } else { "far" }.into());
+        let flushes = self.flushes.iter().map(|it| {
+            let (real, model) = (it.mean_us, it.model_mean_us);
+            let mut line = vec![String::new(); 5];
+            line[1] = format!("flushes of {real:.0} µs, model {model:.0}");
+            line.extend(p99_cells(it.p99_us, it.model_p99_us));
+            line
+        });
+        [line].into_iter().chain(flushes).collect()
     }
 }
 
@@ -69,10 +97,16 @@ pub(super) fn rows(points: &[Point], device: &Profile, threads: usize) -> Result
                 iops_error: model.iops / measured.iops - 1.0,
                 p99_us: measured.p99_us,
                 model_p99_us: model.p99_us,
-                p99_ratio: model
-                    .p99_us
-                    .zip(measured.p99_us)
-                    .map(|(model, real)| model / real),
+                p99_ratio: ratio(model.p99_us, measured.p99_us),
+                flushes: measured
+                    .flushes
+                    .zip(model.flushes)
+                    .map(|(real, model)| Flushes {
+                        mean_us: real.mean_us,
+                        model_mean_us: model.mean_us,
+                        p99_us: real.p99_us,
+                        model_p99_us: model.p99_us,
+                    }),
             });
         }
     }
@@ -84,7 +118,7 @@ pub(super) fn render(rows: &[Row]) -> String {
         "job", "load", "IOPS", "model", "error", "p99 µs", "model", "ratio",
     ];
     let mut lines = vec![heading.map(String::from).to_vec()];
-    lines.extend(rows.iter().map(Row::cells));
+    lines.extend(rows.iter().flat_map(Row::lines));
     let near = rows.iter().filter(|row| row.is_near()).count();
     format!(
         "{}\n{near} of {} points are within {:.0}% in IOPS and a factor of {P99_TOLERANCE} in p99\n",

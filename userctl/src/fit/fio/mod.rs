@@ -2,14 +2,21 @@
 
 //! Points from what fio printed. Each group of jobs that ran together is one.
 
+mod disks;
 mod json;
 mod text;
 
 use anyhow::{ensure, Result};
 
+use self::disks::{Disk, Evidence};
+use super::flush::FlushTimes;
 use super::point::{is_on, option, processes, Figures, JobOptions, Measure, Point};
 use super::Found;
 
+/// Reports of jobs in one file. The text has a line that announces each as well.
+const MAX_JOBS: usize = 100_000;
+const SECTOR_BYTES: f64 = 512.0;
+const PAGE_BYTES: f64 = 4096.0;
 const SYNCHRONOUS_ENGINES: [&str; 5] = ["sync", "psync", "vsync", "pvsync", "pvsync2"];
 /// With these a job rightly keeps fewer requests in flight than its depth.
 const PACING: [&str; 6] = [
@@ -21,14 +28,24 @@ const PACING: [&str; 6] = [
     "flow",
 ];
 
+/// The last report of one run of fio.
+#[derive(Default)]
+struct Run {
+    entries: Vec<Entry>,
+    disks: Vec<Disk>,
+}
+
 /// What fio says of one job, or of one process of it.
 #[derive(Default)]
 struct Entry {
     name: String,
     group: u32,
+    /// The machine, if fio ran as a client of several.
+    host: String,
     options: JobOptions,
     /// Reads, writes and discards.
     transfers: [Transfer; 3],
+    flushes: Option<FlushTimes>,
     cpu_percent: f64,
     /// Why the entry cannot be used, if the output shows that.
     fault: Option<&'static str>,
@@ -38,38 +55,68 @@ struct Entry {
 struct Transfer {
     iops: f64,
     bytes_per_s: f64,
-    mean_us: f64,
-    p99_us: Option<f64>,
+    /// The mean times to submit and to complete, and of both. Each can be turned off, and is then 0.
+    slat_us: f64,
+    clat_us: f64,
+    lat_us: f64,
+    clat_p99_us: Option<f64>,
+    lat_p99_us: Option<f64>,
     runtime_ms: f64,
 }
 
+impl Transfer {
+    fn requests(&self) -> f64 {
+        self.iops * self.runtime_ms / 1e3
+    }
+
+    fn mean_us(&self) -> f64 {
+        match self.lat_us > 0.0 {
+            true => self.lat_us,
+            false => self.slat_us + self.clat_us,
+        }
+    }
+
+    /// Of the whole latency. By default fio's percentiles leave out the time to submit.
+    fn p99_us(&self) -> Option<f64> {
+        let measured = |p99_us: Option<f64>| p99_us.filter(|&p99_us| p99_us > 0.0);
+        let estimate = measured(self.clat_p99_us).map(|p99_us| p99_us + self.slat_us);
+        measured(self.lat_p99_us).or(estimate)
+    }
+}
+
 pub(super) fn points(output: &str) -> Result<Vec<Found>> {
+    let marks = ["\"groupid\"", ": (groupid=", ": (g="];
+    ensure!(
+        marks
+            .iter()
+            .all(|mark| output.matches(mark).count() <= MAX_JOBS),
+        "the limit is {MAX_JOBS} reports of jobs in a file"
+    );
     let runs = match json::runs(output)? {
         runs if runs.is_empty() => text::runs(output)?,
         runs => runs,
     };
     ensure!(
-        runs.iter().any(|entries| !entries.is_empty()),
+        runs.iter().any(|run| !run.entries.is_empty()),
         "it holds no results of fio 3 or of 'fairio bench'; run fio with --output-format=json"
     );
     let ran_together = |a: &Entry, b: &Entry| {
         let waited = is_on(&b.options, &["stonewall", "wait_for_previous"]);
         a.group == b.group || (is_on(&b.options, &["new_group"]) && !waited)
     };
-    let groups = runs.iter().flat_map(|run| run.chunk_by(ran_together));
-    Ok(groups.map(point).collect())
+    let mut found = Vec::new();
+    for run in &runs {
+        let evidence = Evidence::new(&run.disks, &run.entries);
+        let groups = run.entries.chunk_by(ran_together);
+        found.extend(groups.map(|group| point(group, &evidence)));
+    }
+    Ok(found)
 }
 
-fn point(group: &[Entry]) -> Found {
+fn point(group: &[Entry], evidence: &Evidence) -> Found {
     let mut point = Point::default();
-    let mut devices = group
-        .iter()
-        .filter_map(|entry| entry.options.get("filename"));
-    let first = devices.clone().find(|file| file.starts_with("/dev/"));
-    let is_other =
-        |file: &String| file.starts_with("/dev/") && (Some(file) != first || file.contains(":/"));
-    if devices.any(is_other) {
-        return Err(format!("{}: its jobs use several devices", group[0].name));
+    if let Some(cause) = evidence.against(group) {
+        return Err(format!("{}: {cause}", group[0].name));
     }
     if !overlap(group) {
         let name = &group[0].name;
@@ -95,6 +142,8 @@ fn point(group: &[Entry]) -> Found {
             figures: Figures {
                 iops,
                 p99_us: tails.map(|tails| tails.iter().sum::<f64>() / tails.len() as f64),
+                // With the other engines the wait for a flush shows in the next write, in part.
+                flushes: entry.flushes.filter(|_| is_synchronous(&entry.options)),
             },
             bytes_per_s: [bytes(0), bytes(1)],
             mean_us: in_flight(clones) / iops * 1e6,
@@ -106,8 +155,9 @@ fn point(group: &[Entry]) -> Found {
 /// Whether the jobs shared the drive for nearly all of their time.
 fn overlap(group: &[Entry]) -> bool {
     let longest = group.iter().map(Entry::runtime_ms).fold(0.0, f64::max);
-    let start =
-        |entry: &Entry| ["startdelay", "wait_for"].map(|name| entry.options.get(name).cloned());
+    fn start(entry: &Entry) -> [Option<&String>; 2] {
+        ["startdelay", "wait_for"].map(|name| entry.options.get(name))
+    }
     let is_in_step =
         |entry: &Entry| entry.runtime_ms() >= 0.8 * longest && start(entry) == start(&group[0]);
     group.iter().all(is_in_step)
@@ -123,7 +173,7 @@ impl Entry {
     fn p99_us(&self) -> Option<f64> {
         let mut busy = self.transfers.iter().filter(|transfer| transfer.iops > 0.0);
         let only = busy.next().filter(|_| busy.next().is_none())?;
-        only.p99_us.filter(|&p99_us| p99_us > 0.0)
+        only.p99_us()
     }
 }
 
@@ -131,8 +181,12 @@ impl Entry {
 fn in_flight(clones: &[Entry]) -> f64 {
     let transfers = clones.iter().flat_map(|clone| &clone.transfers);
     transfers
-        .map(|transfer| transfer.iops * transfer.mean_us / 1e6)
+        .map(|transfer| transfer.iops * transfer.mean_us() / 1e6)
         .sum()
+}
+
+fn is_synchronous(options: &JobOptions) -> bool {
+    SYNCHRONOUS_ENGINES.contains(&option(options, &["ioengine"]).unwrap_or("psync"))
 }
 
 fn options_as_run(clones: &[Entry]) -> JobOptions {
@@ -140,10 +194,9 @@ fn options_as_run(clones: &[Entry]) -> JobOptions {
     if clones.len() > 1 {
         options.insert("numjobs".into(), clones.len().to_string());
     }
-    let engine = option(&options, &["ioengine"]).unwrap_or("psync");
-    if SYNCHRONOUS_ENGINES.contains(&engine) {
+    if is_synchronous(&options) {
         options.remove("iodepth");
-    } else if engine.contains("spdk") {
+    } else if option(&options, &["ioengine"]).is_some_and(|engine| engine.contains("spdk")) {
         // It is named by its path.
         options.insert("ioengine".into(), "spdk".into());
     }
@@ -157,8 +210,10 @@ fn options_as_run(clones: &[Entry]) -> JobOptions {
     let is_fixed = option(&options, &["bssplit", "bsrange", "blocksize_range"]).is_none();
     if let Some(stated) = stated.filter(|_| is_fixed && measured > 0.0) {
         let bytes = match (measured / stated - 1.0).abs() < 0.1 {
+            // Only the page cache takes such a size, and it writes whole pages.
+            true if stated % SECTOR_BYTES != 0.0 => (stated / PAGE_BYTES).ceil() * PAGE_BYTES,
             true => stated,
-            false => (measured / 512.0).round().max(1.0) * 512.0,
+            false => (measured / SECTOR_BYTES).round().max(1.0) * SECTOR_BYTES,
         };
         let size = if bytes % 1024.0 == 0.0 {
             format!("{}k", bytes / 1024.0)

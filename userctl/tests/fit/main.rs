@@ -2,6 +2,8 @@
 
 //! `fairio fit`, as a user runs it.
 
+mod files;
+
 use std::fs;
 use std::path::Path;
 use std::process::Command;
@@ -10,7 +12,7 @@ use serde_json::{json, Value};
 
 /// What fio 3.39 printed with `--output-format=normal,json`, for a job file with a second
 /// `[global]`, on a file in a virtual machine.
-const BOTH_FORMATS: &str = include_str!("fio-output.txt");
+const BOTH_FORMATS: &str = include_str!("../fio-output.txt");
 
 /// Whether it succeeded, its output, and its messages.
 fn fairio(folder: &Path, arguments: &str) -> (bool, String, String) {
@@ -132,7 +134,7 @@ fn fios_text_gives_the_same_points_as_its_json() {
 
 #[test]
 fn a_bench_run_gives_its_flows_together_and_alone() {
-    let read = check(include_str!("results.json"));
+    let read = check(include_str!("../results.json"));
     let jobs = json!(["hog/hog", "hog/modest", "hog/hog alone", "hog/modest alone"]);
     assert_eq!(column(&read, "job"), jobs);
     assert_eq!(
@@ -143,7 +145,7 @@ fn a_bench_run_gives_its_flows_together_and_alone() {
 
 #[test]
 fn a_buffered_bench_run_is_not_taken_for_the_drive() {
-    let buffered = include_str!("results.json").replace("direct=1", "direct=0");
+    let buffered = include_str!("../results.json").replace("direct=1", "direct=0");
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("results"), buffered).unwrap();
     let (succeeded, _, messages) = fairio(folder.path(), "fit --check results");
