@@ -8,11 +8,14 @@ mod released;
 use std::fs;
 use std::path::Path;
 
-use anyhow::{ensure, Context, Result};
+use anyhow::{anyhow, ensure, Context, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::{output, text};
+
+/// TOML can take hundreds of times its size to parse.
+const MAX_TOML_MIB: u64 = 1;
 
 /// Read before the rest, since a newer file may have any shape.
 #[derive(Deserialize)]
@@ -31,11 +34,28 @@ impl Header {
     }
 }
 
+/// The parser's own message quotes the whole line, however long that is.
+fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T> {
+    toml::from_str(text).map_err(|error| {
+        let cause = output::printable(&text::abridged(error.message()));
+        let Some(before) = error.span().and_then(|span| text.get(..span.start)) else {
+            return anyhow!(cause);
+        };
+        let line = before.matches('\n').count() + 1;
+        let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
+        anyhow!("line {line}, column {column}: {cause}")
+    })
+}
+
+fn parse_any_json<T: DeserializeOwned>(text: &str) -> Result<T> {
+    serde_json::from_str(text).map_err(|error| anyhow!(text::abridged(error)))
+}
+
 pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path, version: u32) -> Result<T> {
-    let text = text::read(path)?;
+    let text = text::read_up_to(path, MAX_TOML_MIB)?;
     let parse = || -> Result<T> {
-        toml::from_str::<Header>(&text)?.check(version)?;
-        Ok(toml::from_str(&text)?)
+        parse_toml::<Header>(&text)?.check(version)?;
+        parse_toml(&text)
     };
     parse().with_context(|| format!("cannot use {}", path.display()))
 }
@@ -47,8 +67,8 @@ pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, version: u32) -> Resul
 /// `text` is the contents of `path`.
 pub(crate) fn parse_json<T: DeserializeOwned>(path: &Path, text: &str, version: u32) -> Result<T> {
     let parse = || -> Result<T> {
-        serde_json::from_str::<Header>(text)?.check(version)?;
-        Ok(serde_json::from_str(text)?)
+        parse_any_json::<Header>(text)?.check(version)?;
+        parse_any_json(text)
     };
     parse().with_context(|| format!("cannot use {}", path.display()))
 }

@@ -111,6 +111,28 @@ fn the_csv_and_the_page_keep_names_as_text_and_can_be_made_later() {
 }
 
 #[test]
+fn a_load_can_be_a_percentage_and_one_without_its_sign_is_a_warning() {
+    let with = |load: &str| document(folder(&LIST.replace("0.5", load)).path(), RUN);
+    assert_eq!(with("\"50%\""), with("0.5"));
+
+    let overloaded = folder(&LIST.replace("0.5", "40"));
+    let output = fairio(overloaded.path(), &RUN.replace("50ms", "1ms"));
+    let messages = String::from_utf8_lossy(&output.stderr);
+    let first = messages.lines().next().unwrap();
+    assert!(first.contains("load = 40 is 4000%"), "{messages}");
+    assert_eq!(messages.matches("4000%").count(), 1);
+}
+
+#[test]
+fn the_heading_names_the_settings_that_were_changed() {
+    let table = stdout(
+        folder(LIST).path(),
+        &format!("{RUN} --set flash.read_us=200"),
+    );
+    assert!(table.contains("device: flin-paper, flash.read_us=200\n"));
+}
+
+#[test]
 fn mistakes_are_named_before_anything_runs() {
     let mix = |inputs: &str| format!("{LIST}[[mix]]\ninputs = [{inputs}]\n");
     for (list, arguments, expected) in [

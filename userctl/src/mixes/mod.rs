@@ -185,6 +185,7 @@ impl Args {
     }
 
     fn results(&self, mixes: &[Mix], reports: &[Report]) -> Results {
+        let of_list = mixes.iter().flat_map(Mix::warnings);
         let of_mix = |(mix, reports): (&Mix, &[Report])| MixResult {
             name: mix.name.clone(),
             runs: (reports.iter().zip(1..))
@@ -199,6 +200,7 @@ impl Args {
         let by_mix = mixes.iter().zip(reports.chunks(self.excerpts as usize));
         let mixes: Vec<_> = by_mix.map(of_mix).collect();
         let warnings = reports.iter().flat_map(|report| report.warnings.clone());
+        let warnings = warnings.chain(of_list);
         Results {
             version: results::VERSION,
             device: self.device.clone(),
@@ -221,8 +223,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
     check_distinct(args.host.iter().map(HostScheduler::to_string))?;
     let mixes = args.mixes()?;
     args.check_outputs(&mixes)?;
+    let early: BTreeSet<_> = mixes.iter().flat_map(Mix::warnings).collect();
+    for warning in &early {
+        output::warn(output::printable(warning));
+    }
     let results = args.results(&mixes, &args.replay(&mixes, &device)?);
-    for warning in &results.warnings {
+    for warning in results.warnings.iter().filter(|it| !early.contains(*it)) {
         output::warn(output::printable(warning));
     }
     // Each is tried, so that a full disk or a closed pipe loses only its own copy.

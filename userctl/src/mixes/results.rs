@@ -106,6 +106,14 @@ fn mean(values: impl Iterator<Item = f64>) -> f64 {
     sum / count
 }
 
+impl Results {
+    /// With the settings that were changed.
+    pub(crate) fn described_device(&self) -> String {
+        let words = [&self.device].into_iter().chain(&self.device_changes);
+        words.map(String::as_str).collect::<Vec<_>>().join(", ")
+    }
+}
+
 impl RunResult {
     pub(super) fn new(excerpt: u32, run: &Run) -> Self {
         let flow = |flow: &FlowReport| FlowResult {

@@ -69,7 +69,8 @@ pub(crate) fn method(results: &Results) -> String {
 }
 
 pub(super) fn render(results: &Results) -> String {
-    let mut text = device_lines(&results.device, results.empty_drive) + &method(results);
+    let mut text =
+        device_lines(&results.described_device(), results.empty_drive) + &method(results);
     text += "\n\nfairness / weighted speedup, as means over the excerpts:\n";
     text += &output::columns(1, &mix_rows(results));
     for figure in &FIGURES {
