@@ -5,7 +5,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use ssd_model::trace::{Columns, Counts, FlowBy, Format, Options, Stats};
+use ssd_model::trace::{Columns, Counts, Events, FlowBy, Format, Options, Stats};
 
 use crate::capture::summary::Capture;
 use crate::output;
@@ -51,15 +51,19 @@ pub(crate) struct Reading {
     #[arg(long, value_name = "WHAT")]
     flow_by: Option<FlowBy>,
     /// The format, if the content is not to decide: blktrace, blkparse, ftrace, trace-cmd, perf,
-    /// biosnoop, iosnoop, iolog2, iolog3, fio-log, msr, spc, mqsim, disksim, ioda, alibaba, tencent,
-    /// systor, fiu, etw, nexus5, cloudphysics or thesios
+    /// biosnoop, iosnoop, iolog2, iolog3, fio-log, msr, spc, mqsim, disksim, disksim-validate, ioda,
+    /// alibaba, tencent, systor, fiu, etw, nexus5, cloudphysics or thesios
     #[arg(long)]
     format: Option<Format>,
     /// Which column is which in any other table, by number or name, as in
     /// time=1:us,op=2:0/1,offset=3:sectors,size=4:bytes. op takes the values for READ/WRITE. Further
-    /// keys are volume, pid, process and latency
-    #[arg(long, value_name = "MAP", conflicts_with = "format")]
+    /// keys are volume, pid, process and latency. With --format, give only the columns that differ
+    #[arg(long, value_name = "MAP")]
     columns: Option<Columns>,
+    /// Which of the block layer's events are the requests: Q for what programs asked for, D for what
+    /// the drive got after merging, or C for its completions [default: the first of these that is there]
+    #[arg(long, value_name = "LETTER")]
+    events: Option<Events>,
 }
 
 impl Reading {
@@ -69,6 +73,7 @@ impl Reading {
         options.flow_by = self.flow_by.unwrap_or(usual);
         options.format = self.format;
         options.columns = self.columns;
+        options.events = self.events;
         options
     }
 }
@@ -76,8 +81,8 @@ impl Reading {
 /// The format, and which of blktrace's events were used.
 pub(crate) fn describe(format: Format, events: Option<&str>) -> String {
     match events {
-        Some("D") => format!("{format}, D events (it has no Q events)"),
-        Some("C") => format!("{format}, C events (it has no Q or D events)"),
+        Some("D") => format!("{format}, D events (what the drive got)"),
+        Some("C") => format!("{format}, C events (completions)"),
         Some(events) => format!("{format}, {events} events"),
         None => format.to_string(),
     }

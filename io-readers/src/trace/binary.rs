@@ -17,6 +17,8 @@ const VERSION_8_BYTES: usize = 64;
 
 // The low 16 bits of the action.
 const QUEUE: u64 = 1;
+const BACK_MERGE: u64 = 2;
+const FRONT_MERGE: u64 = 3;
 const REQUEUE: u64 = 6;
 const ISSUE: u64 = 7;
 const COMPLETE: u64 = 8;
@@ -150,13 +152,14 @@ impl<'a> Event<'a> {
         collector.sequence(volume, self.cpu, self.fields.get(4, 4) as u32);
         let action = match code {
             QUEUE => Action::Queue,
+            BACK_MERGE | FRONT_MERGE => Action::Merge,
             ISSUE => Action::Dispatch,
             COMPLETE => Action::Complete,
             INSERT => Action::Insert,
             REQUEUE => Action::Requeue,
             _ => return Ok(()),
         };
-        if !collector.wants(action) {
+        if !collector.admits(action) {
             return Ok(());
         }
         let (flags, bytes) = (self.flags(), self.fields.get(24, 4));

@@ -83,12 +83,11 @@ fn event(line: &Line, collector: &mut Collector) -> Result<()> {
     let (action, rwbs) = (next("action")?, next("operation")?);
     collector.sequence(volume, cpu, sequence as u32);
     let action = match (Action::from_letter(action), action) {
-        (Some(action), _) if collector.wants(action) => action,
+        (Some(action), _) if collector.admits(action) => action,
         (Some(_), _)
         | (
             _,
-            "A" | "B" | "F" | "G" | "M" | "P" | "S" | "T" | "U" | "UT" | "X" | "m" | "Z" | "ZA"
-            | "ZP" | "ZU",
+            "A" | "B" | "G" | "P" | "S" | "T" | "U" | "UT" | "X" | "m" | "Z" | "ZA" | "ZP" | "ZU",
         ) => return Ok(()),
         _ => {
             return Err(Error::new(format!(

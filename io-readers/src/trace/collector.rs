@@ -5,7 +5,7 @@
 use rustc_hash::FxHashMap;
 
 use super::record::{Action, Flags, Record, Request, Sink, Source, Summary};
-use super::{FlowBy, Format};
+use super::{FlowBy, Format, Options};
 use crate::error::{Error, Result};
 use crate::{Command, Nanos, Op, MAX_FLOWS};
 
@@ -13,6 +13,8 @@ const MAX_VOLUMES: usize = 1 << 16;
 /// A century, which leaves simulated time room to run on.
 const MAX_SPAN: Nanos = Nanos(100 * 365 * 86_400 * 1_000_000_000);
 const MAX_END: u64 = 1 << 62;
+/// Merges get a warning if they took one request in this many.
+const MANY_MERGES_ONE_IN: u64 = 10;
 
 struct Sequence {
     least: u64,
@@ -25,6 +27,7 @@ struct Sequence {
 struct Tally {
     flows: FxHashMap<u64, usize>,
     span: Option<(Nanos, Nanos)>,
+    events: u64,
     without_data: u64,
     /// Requests that went back to the block layer, whose next D event is not a new request.
     requeued: FxHashMap<(u16, u64), u32>,
@@ -34,7 +37,10 @@ pub(crate) struct Collector<'a> {
     name: &'a str,
     flow_by: FlowBy,
     sink: &'a mut dyn Sink,
+    /// The only kind of event to count, if the user chose one.
+    chosen: Option<Action>,
     action: Option<Action>,
+    merges: u64,
     tally: Tally,
     volumes: FxHashMap<String, u16>,
     processes: FxHashMap<u32, String>,
@@ -47,12 +53,14 @@ pub(crate) struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
-    pub(super) fn new(name: &'a str, flow_by: FlowBy, sink: &'a mut dyn Sink) -> Self {
+    pub(super) fn new(name: &'a str, options: &Options, sink: &'a mut dyn Sink) -> Self {
         Self {
             name,
-            flow_by,
+            flow_by: options.flow_by,
             sink,
+            chosen: options.events.map(Action::from),
             action: None,
+            merges: 0,
             tally: Tally::default(),
             volumes: FxHashMap::default(),
             processes: FxHashMap::default(),
@@ -118,15 +126,19 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// Whether events of this kind could still count.
-    pub(super) fn wants(&self, action: Action) -> bool {
+    /// Whether events of this kind could still count. A merge is only noted.
+    pub(super) fn admits(&mut self, action: Action) -> bool {
         match action {
+            Action::Merge => {
+                self.merges += 1;
+                false
+            }
             Action::Requeue => self.action == Some(Action::Dispatch),
-            _ => Some(action) >= self.action,
+            _ => Some(action) >= self.action && self.chosen.is_none_or(|chosen| chosen == action),
         }
     }
 
-    /// Takes the best kind of event so far, and starts again when a better one turns up.
+    /// Takes an event that was admitted, and starts again if it is of a better kind than those so far.
     pub(super) fn block_event(
         &mut self,
         action: Action,
@@ -134,9 +146,7 @@ impl<'a> Collector<'a> {
         request: Request,
     ) -> Result<()> {
         let place = (request.volume, request.offset);
-        if !self.wants(action) {
-            return Ok(());
-        } else if action == Action::Requeue {
+        if action == Action::Requeue {
             *self.tally.requeued.entry(place).or_default() += 1;
             return Ok(());
         } else if self.action.replace(action) != Some(action) {
@@ -146,6 +156,7 @@ impl<'a> Collector<'a> {
             *count -= 1;
             return Ok(());
         }
+        self.tally.events += 1;
         self.flagged(flags, request)
     }
 
@@ -268,7 +279,10 @@ impl<'a> Collector<'a> {
         let Some((first, last)) = self.tally.span else {
             let cause = match format {
                 Format::Blktrace | Format::Blkparse | Format::Ftrace | Format::TraceCmd | Format::Perf => {
-                    "no block event that queues, issues or completes a request is a read, write, flush or discard"
+                    match self.chosen {
+                        Some(chosen) => &format!("no {} event is a read, write, flush or discard", chosen.letter()),
+                        None => "no block event that queues, issues or completes a request is a read, write, flush or discard",
+                    }
                 }
                 _ => "the trace holds no requests",
             };
@@ -307,6 +321,14 @@ impl<'a> Collector<'a> {
                 "a completion names the process that it interrupted, not the one that asked"
                     .to_owned(),
             );
+        }
+        let (merges, queued) = (self.merges, self.tally.events);
+        let is_by_default = self.action == Some(Action::Queue) && self.chosen.is_none();
+        if is_by_default && merges * MANY_MERGES_ONE_IN >= queued {
+            self.warnings.push(format!(
+                "{merges} of {queued} requests were merged into others before they reached the \
+                 drive; --events D reads what it got"
+            ));
         }
         if self.action == Some(Action::Insert) {
             self.warnings.push("there are only I events, which the requests that pass the scheduler by do not have".to_owned());

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! The names of trace formats, and of the ways to divide a trace into flows.
+//! The names of trace formats, of events, and of the ways to divide a trace into flows.
 
 use std::fmt::{self, Display};
 use std::str::FromStr;
@@ -88,6 +88,20 @@ named_enum! {
         Thesios = "thesios",
         /// Any other table, read by the names in its header or by a map of its columns.
         Table = "table",
+        /// DiskSim's validation traces, which give each request's service time and the pause after it.
+        DisksimValidate = "disksim-validate",
+    }
+}
+
+named_enum! {
+    /// Which of the block layer's events stand for the requests.
+    Events {
+        /// What the programs asked for.
+        Queued = "Q",
+        /// What the drive got, after merging and splitting.
+        Dispatched = "D",
+        /// What the drive completed.
+        Completed = "C",
     }
 }
 

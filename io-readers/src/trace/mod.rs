@@ -23,7 +23,7 @@ use crate::archive;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use collector::Collector;
-pub use format::{FlowBy, Format};
+pub use format::{Events, FlowBy, Format};
 use record::Source;
 pub use record::{Record, Sink, Summary};
 pub use stats::{Counts, FlowCounts, Stats};
@@ -38,8 +38,11 @@ pub struct Options {
     pub format: Option<Format>,
     /// What makes a flow.
     pub flow_by: FlowBy,
-    /// Which column is which, for a table of no known format.
+    /// Which column is which. A whole map is for any table that it fits. With `format`, a map of
+    /// some columns changes those of that format.
     pub columns: Option<Columns>,
+    /// For the block layer's events, the kind to count. By default it is the earliest that is there.
+    pub events: Option<Events>,
 }
 
 /// A path, opened far enough to tell what it is.
@@ -92,10 +95,10 @@ impl Opened {
 
     /// Sends every request to `sink`. `name` stands for the whole trace.
     pub fn read(self, name: &str, options: Options, sink: &mut dyn Sink) -> Result<Summary> {
-        let mut collector = Collector::new(name, options.flow_by, sink);
+        let mut collector = Collector::new(name, &options, sink);
         let source = match self {
             Self::Text(input) => {
-                let parser = text::choose(&input, options.format, options.columns.as_ref())?;
+                let parser = text::choose(&input, &options, &mut collector.warnings)?;
                 text::read(input, parser, &mut collector)?
             }
             Self::Archive(input) => read_archive(input, &options, &mut collector)?,
@@ -117,12 +120,14 @@ impl Opened {
 }
 
 fn read_binary(input: Input, options: &Options, collector: &mut Collector) -> Result<Source> {
-    let wanted = options.columns.map(|_| Format::Table).or(options.format);
-    if let Some(format) = wanted.filter(|&format| format != Format::Blktrace) {
+    if let Some(format) = options.format.filter(|&format| format != Format::Blktrace) {
         return Err(Error::at(
             input.name,
             format!("this is binary blktrace data, not {format}"),
         ));
+    }
+    if options.columns.is_some() {
+        collector.warnings.push(text::unmapped(Format::Blktrace));
     }
     binary::read(input, collector)?;
     Ok(Source {
@@ -146,7 +151,7 @@ fn read_archive(input: Input, options: &Options, collector: &mut Collector) -> R
                 passed_over.push(name);
                 return Ok(());
             }
-            let parser = text::choose(&file, options.format, options.columns.as_ref())?;
+            let parser = text::choose(&file, options, &mut collector.warnings)?;
             text::read(file, parser, collector)?
         };
         count += 1;

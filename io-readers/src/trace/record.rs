@@ -2,7 +2,7 @@
 
 //! What the readers hand to the collector, and what it hands on.
 
-use super::Format;
+use super::{Events, Format};
 use crate::error::{excerpt, Error, Result};
 use crate::{Command, Nanos, Op};
 
@@ -54,9 +54,11 @@ impl Request {
 }
 
 /// The block layer's events that matter. A trace is read by the last kind in this order that it
-/// has, since that is nearest to what the programs asked for.
+/// has, since that is nearest to what the programs asked for, unless the user chooses.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum Action {
+    /// It is no request, and says that one was merged into another.
+    Merge,
     /// It is no request, and only cancels the next dispatch.
     Requeue,
     /// Requests that pass the scheduler by have none.
@@ -67,14 +69,29 @@ pub(super) enum Action {
     Queue,
 }
 
+impl From<Events> for Action {
+    fn from(events: Events) -> Self {
+        match events {
+            Events::Queued => Self::Queue,
+            Events::Dispatched => Self::Dispatch,
+            Events::Completed => Self::Complete,
+        }
+    }
+}
+
 impl Action {
     pub(super) fn from_letter(letter: &str) -> Option<Self> {
+        // A merge at the front.
+        if letter == "F" {
+            return Some(Self::Merge);
+        }
         let all = [
             Self::Queue,
             Self::Dispatch,
             Self::Complete,
             Self::Insert,
             Self::Requeue,
+            Self::Merge,
         ];
         all.into_iter().find(|action| action.letter() == letter)
     }
@@ -82,6 +99,7 @@ impl Action {
     /// blktrace's, where it has one.
     pub(super) fn letter(self) -> &'static str {
         match self {
+            Self::Merge => "M",
             Self::Requeue => "R",
             Self::Insert => "I",
             Self::Complete => "C",

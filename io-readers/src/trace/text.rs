@@ -9,7 +9,7 @@ use super::parser::{Parser, Sample};
 use super::record::Source;
 use super::table::{Columns, Etw, Table};
 use super::tracepoints::Tracepoints;
-use super::Format;
+use super::{Format, Options};
 use crate::error::{excerpt, Error, Result};
 use crate::input::{self, Input};
 
@@ -48,11 +48,32 @@ fn boxed(parser: impl Parser + 'static) -> Box<dyn Parser> {
     Box::new(parser)
 }
 
-fn parser_for(
+/// The warning for a trace that is read without the user's map.
+pub(super) fn unmapped(format: Format) -> String {
+    format!("the map of columns does not fit it, so it was read as {format}")
+}
+
+/// One map serves all the traces of a run, so one that it does not fit is read as what it is.
+fn mapped_parser(
     sample: &Sample,
     wanted: Option<Format>,
-    columns: Option<&Columns>,
+    columns: &Columns,
+    warnings: &mut Vec<String>,
 ) -> Result<Box<dyn Parser>> {
+    if let Some(format) = wanted.filter(|_| !columns.is_whole()) {
+        return Table::amended(sample, format, columns).map(boxed);
+    }
+    let mapped = Table::mapped(sample, columns);
+    if columns.is_whole() && !mapped.as_ref().is_ok_and(|table| table.fits(sample)) {
+        if let Ok(parser) = parser_for(sample, wanted) {
+            warnings.push(unmapped(parser.format()));
+            return Ok(parser);
+        }
+    }
+    mapped.map(boxed)
+}
+
+fn parser_for(sample: &Sample, wanted: Option<Format>) -> Result<Box<dyn Parser>> {
     let Some(first) = sample.lines.first() else {
         return Err(Error::new("the trace is empty"));
     };
@@ -63,14 +84,14 @@ fn parser_for(
         Tracepoints::recognise(sample, wanted).map(boxed),
         Etw::recognise(sample).map(boxed),
     ];
-    let mut marked = marked.into_iter().flatten().filter(|_| columns.is_none());
+    let mut marked = marked.into_iter().flatten();
     if let Some(parser) =
         marked.find(|parser| wanted.is_none_or(|wanted| wanted == parser.format()))
     {
         return Ok(parser);
     }
     let first = excerpt(first);
-    Table::recognise(sample, wanted, columns)?.map(boxed).ok_or_else(|| match wanted {
+    Table::recognise(sample, wanted)?.map(boxed).ok_or_else(|| match wanted {
         Some(Format::Table) => Error::new("no header names the columns with their units: give --columns"),
         Some(wanted) => Error::new(format!("this is not {wanted}: it begins {first}")),
         None => Error::new(format!(
@@ -83,8 +104,8 @@ fn parser_for(
 /// The parser for a text. It looks only at the start.
 pub(super) fn choose(
     input: &Input,
-    wanted: Option<Format>,
-    columns: Option<&Columns>,
+    options: &Options,
+    warnings: &mut Vec<String>,
 ) -> Result<Box<dyn Parser>> {
     if let Some((_, advice)) = RECORDINGS
         .iter()
@@ -104,7 +125,13 @@ pub(super) fn choose(
             .collect(),
         comments: comments.take(SAMPLE_LINES).collect(),
     };
-    parser_for(&sample, wanted, columns).map_err(|cause| Error::at(&input.name, cause))
+    let parser = match &options.columns {
+        Some(columns) if !sample.lines.is_empty() => {
+            mapped_parser(&sample, options.format, columns, warnings)
+        }
+        _ => parser_for(&sample, options.format),
+    };
+    parser.map_err(|cause| Error::at(&input.name, cause))
 }
 
 /// Whether a file that came with a trace is only a README, a list of checksums or the like.
@@ -129,7 +156,8 @@ pub(super) fn is_prose(input: &Input) -> bool {
         )
     };
     lines().filter(is_record).count() * 3 < lines().count().max(1)
-        && !choose(input, None, None).is_ok_and(|parser| is_marked(parser.format()))
+        && !choose(input, &Options::default(), &mut Vec::new())
+            .is_ok_and(|parser| is_marked(parser.format()))
 }
 
 pub(super) fn read(

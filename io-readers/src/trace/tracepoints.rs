@@ -12,8 +12,10 @@ use crate::error::{excerpt, Error, Result};
 use crate::input::Line;
 use crate::{Nanos, Op};
 
-const EVENTS: [(&str, Action); 6] = [
+const EVENTS: [(&str, Action); 8] = [
     ("block_bio_queue:", Action::Queue),
+    ("block_bio_backmerge:", Action::Merge),
+    ("block_bio_frontmerge:", Action::Merge),
     ("block_rq_issue:", Action::Dispatch),
     ("block_io_start:", Action::Start),
     ("block_rq_complete:", Action::Complete),
@@ -219,7 +221,7 @@ impl Parser for Tracepoints {
             }
             return Ok(());
         };
-        if !collector.wants(event.action) {
+        if !collector.admits(event.action) {
             return Ok(());
         }
         let (time, before) = event.time()?;

@@ -114,6 +114,22 @@ fn both_versions_are_read_in_both_byte_orders() {
 }
 
 #[test]
+fn merges_are_counted_and_a_map_of_columns_is_passed_over() {
+    const BACK_MERGE: u64 = 2;
+    let events = [QUEUE, QUEUE, BACK_MERGE, ISSUE].map(|action| Event {
+        action: action | WRITE,
+        bytes: 512,
+        ..Event::default()
+    });
+    let mut options = Options::default();
+    options.columns = "op=1,offset=2:bytes,size=3:bytes".parse().ok();
+    let stats = Stats::of_reader("t", Cursor::new(encode(&events)), options).unwrap();
+    assert_eq!(stats.total.writes, 2);
+    assert!(stats.warnings[0].contains("does not fit"));
+    assert!(stats.warnings[1].contains("1 of 2 requests were merged"));
+}
+
+#[test]
 fn without_queue_events_dispatches_count() {
     let stats = read(encode(&sample()[..2]));
     assert_eq!((stats.events, stats.total.bytes_read), (Some("D"), 512));

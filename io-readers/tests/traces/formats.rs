@@ -9,7 +9,7 @@ use super::*;
 const TENCENT: &str = "1538323201,0,8,0,1\n1538323200,1,2,1,0\n1538323202,2048,16,1,1\n";
 
 /// Each holds the sample.
-const SAMPLES: [(Format, &str); 15] = [
+const SAMPLES: [(Format, &str); 16] = [
     (Format::Systor, "Timestamp,Response,IOType,LUN,Offset,Size\n1456000000.5,0.01,R,0,0,4096\n1456000001.0,,W,3,512,1024\n1456000002.5,0.02,W,0,1048576,8192\n"),
     (Format::Systor, "1456000000.5,0.01,R,0,0,4096\n1456000001.0,0.01,W,3,512,1024\n1456000002.5,0.02,W,0,1048576,8192\n"),
     (Format::Fiu, "7000000000 31 gzip 0 8 R 6 0 9f2c\n8000000000 32 Web Content 1 2 W 6 0 77e1\n9000000000 31 gzip 2048 16 W 6 0 0a3d\n"),
@@ -33,18 +33,8 @@ const SAMPLES: [(Format, &str); 15] = [
         k-3 [000] 2.0: block_rq_issue: 8,0 W 0 () 1 + 2 [k]\na-1 [001] 3.0: block_rq_issue: 8,0 W 0 () 2048 + 16 [a + b]\n"),
     (Format::Table, "size_sectors,is_write,time (ms),LBA\n8,0,0,0\n2,1,1.5,1\n16,1,2000,2048\n"),
     (Format::Table, "# time_us disk offset_bytes size_bytes is_write\n0 0 0 4096 0\n9 0 512 1024 1\n2000000 0 1048576 8192 1\n"),
+    (Format::DisksimValidate, "R Miss 0 8 1000.5 499999.5\nW Doub 1 2 9000 1490000\nW Hit 2048 16 700 12\n"),
 ];
-
-fn with(change: impl FnOnce(&mut Options), text: &str) -> io_readers::Result<Stats> {
-    let mut options = Options::default();
-    change(&mut options);
-    Stats::of_reader("t", Cursor::new(text.to_owned()), options)
-}
-
-fn by_columns(map: &str, text: &str) -> io_readers::Result<Stats> {
-    let columns = map.parse()?;
-    with(|options| options.columns = Some(columns), text)
-}
 
 #[test]
 fn each_format_is_known_by_its_content_and_by_its_name() {
@@ -59,6 +49,16 @@ fn each_format_is_known_by_its_content_and_by_its_name() {
             assert_is_the_sample(&stats);
         }
     }
+}
+
+#[test]
+fn disksims_validation_trace_times_each_request_from_the_end_of_the_last() {
+    let stats = read(include_str!("made-up/disksim-validate.trace"));
+    let total = stats.total;
+    assert_eq!((total.reads, total.bytes_read), (17, 117_760));
+    assert_eq!((total.writes, total.bytes_written), (7, 46_080));
+    assert_eq!(stats.duration_s, 0.595155);
+    assert!(refusal("R 0 100 8 1.5 200\nW 0 200 8 2.5 300\n").contains("in doubt"));
 }
 
 #[test]

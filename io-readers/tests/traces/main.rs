@@ -3,6 +3,7 @@
 //! The trace readers, on small traces that hold the same three requests in every format.
 
 mod binary;
+mod choices;
 mod formats;
 mod text;
 
@@ -14,6 +15,17 @@ fn read_by(flow_by: FlowBy, bytes: impl Into<Vec<u8>>) -> io_readers::Result<Sta
     let mut options = Options::default();
     options.flow_by = flow_by;
     Stats::of_reader("t", Cursor::new(bytes.into()), options)
+}
+
+fn with(change: impl FnOnce(&mut Options), text: &str) -> io_readers::Result<Stats> {
+    let mut options = Options::default();
+    change(&mut options);
+    Stats::of_reader("t", Cursor::new(text.to_owned()), options)
+}
+
+fn by_columns(map: &str, text: &str) -> io_readers::Result<Stats> {
+    let columns = map.parse()?;
+    with(|options| options.columns = Some(columns), text)
 }
 
 fn read(bytes: impl Into<Vec<u8>>) -> Stats {

@@ -3,6 +3,7 @@
 //! Whether what a reading makes of the first rows could be a disk's requests.
 
 use super::cells::Cells;
+use super::layouts::Trait;
 use super::row::{Reading, Row};
 use crate::trace::number::SECOND;
 use crate::trace::Format;
@@ -58,7 +59,10 @@ pub(super) fn about_units(reading: &Reading, rows: &[Row]) -> Option<&'static st
     let shape = Shape::of(reading, rows)?;
     let (offset_unit, size_unit) = (reading.map.offset.unit, reading.map.size.unit);
     let times = || rows.iter().map(|row| row.time.0);
-    let span = times().max()? - times().min()?;
+    let span = match reading.layout.is(Trait::Relative) {
+        true => times().fold(0, u64::saturating_add),
+        false => times().max()? - times().min()?,
+    };
     if size_unit == 1 && shape.median_size < 512 {
         Some("most requests would be shorter than a sector")
     } else if size_unit == 512
@@ -136,6 +140,13 @@ pub(super) fn about_format(
             if rows.iter().all(|row| row.bytes <= 512) && is_tencents() =>
         {
             Some("no request would be over a sector")
+        }
+        Format::DisksimValidate
+            if !cells
+                .iter()
+                .all(|row| row.get(1).starts_with(char::is_alphabetic)) =>
+        {
+            Some("the second column is not a word for what the buffer did")
         }
         Format::Nexus5 if !cells.iter().all(is_sized_twice) => {
             Some("the sizes in sectors and in bytes disagree")

@@ -117,7 +117,8 @@ impl<'a> View<'a> {
     }
 }
 
-fn by_user(views: &[View], columns: &Columns) -> Result<Choice> {
+pub(super) fn by_user(sample: &Sample, columns: &Columns) -> Result<Choice> {
+    let views = DELIMITERS.map(|delimiter| View::new(sample, delimiter));
     let text = columns.to_string();
     let unnamed = Map::parse(&text, |_| None);
     let readings = views.iter().filter_map(|view| {
@@ -252,16 +253,50 @@ fn by_position(
     Ok(())
 }
 
-/// `None` if the sample is no table that we know.
-pub(super) fn choose(
-    sample: &Sample,
-    wanted: Option<Format>,
-    columns: Option<&Columns>,
-) -> Result<Option<Choice>> {
-    let mut views = DELIMITERS.map(|delimiter| View::new(sample, delimiter));
-    if let Some(columns) = columns {
-        return by_user(&views, columns).map(Some);
+/// `format`, with the user's `columns` in place of its own.
+pub(super) fn amended(sample: &Sample, format: Format, columns: &Columns) -> Result<Choice> {
+    let text = columns.to_string();
+    // As the format has them, the rows may parse under no delimiter. So each is tried again.
+    let mut choices = Vec::new();
+    for delimiter in DELIMITERS {
+        let mut view = View::new(sample, delimiter);
+        let mut candidates = Vec::new();
+        let choice = match by_header(&view, Some(format))? {
+            Some(choice) => Some(choice),
+            None => by_position(&mut view, Some(format), &mut candidates)
+                .map(|()| candidates.pop().map(|candidate| candidate.choice))?,
+        };
+        let Some(mut choice) = choice else {
+            continue;
+        };
+        let own = || choice.reading.layout.header.split_whitespace();
+        let named = |name: &str| {
+            let mut headers = view.headers.iter();
+            let column = headers.find_map(|(header, _)| header.column(name));
+            column.or_else(|| own().position(|known| known.eq_ignore_ascii_case(name)))
+        };
+        let cells: usize = view.cells.iter().map(|row| row.used().len()).sum();
+        choices.push(match choice.reading.map.amended(&text, named) {
+            Ok(map) => {
+                choice.reading.map = map;
+                let rows = view.rows(&choice.reading, &choice.gaps).len();
+                ((rows, cells), Ok(choice))
+            }
+            Err(cause) => ((0, cells), Err(cause)),
+        });
     }
+    let best = choices.into_iter().rev().max_by_key(|choice| choice.0);
+    let unknown = || {
+        Error::new(format!(
+            "this is no table of {format}, so its columns cannot be changed"
+        ))
+    };
+    best.ok_or_else(unknown)?.1
+}
+
+/// `None` if the sample is no table that we know.
+pub(super) fn choose(sample: &Sample, wanted: Option<Format>) -> Result<Option<Choice>> {
+    let mut views = DELIMITERS.map(|delimiter| View::new(sample, delimiter));
     for view in &views {
         if let Some(choice) = by_header(view, wanted)? {
             return Ok(Some(choice));

@@ -23,6 +23,8 @@ pub(super) enum Trait {
     BlankOps,
     /// Its volumes are numbers.
     NumberedVolumes,
+    /// The next request follows after this one's latency, and then a pause, which is its `time`.
+    Relative,
 }
 
 pub(super) struct Layout {
@@ -43,7 +45,9 @@ impl Layout {
     }
 }
 
-use Trait::{BlankOps, Chatty, Headed, NumberedVolumes, Numeric, OpenEnded, Spaced, WholeTimes};
+use Trait::{
+    BlankOps, Chatty, Headed, NumberedVolumes, Numeric, OpenEnded, Relative, Spaced, WholeTimes,
+};
 
 /// For a map that comes from the user or from a header.
 pub(super) const CUSTOM: Layout = Layout {
@@ -90,6 +94,12 @@ pub(super) const LAYOUTS: &[Layout] = &[
         header: "1 2 3 4 5",
         map: "time=1:ms,volume=2,offset=3:sectors,size=4:sectors,op=5:1/0",
         traits: &[Numeric, Spaced, NumberedVolumes],
+    },
+    Layout {
+        format: Format::DisksimValidate,
+        header: "1 2 3 4 5 6",
+        map: "op=1:R/W,offset=3:sectors,size=4:sectors,latency=5:us,time=6:us",
+        traits: &[Spaced, Relative],
     },
     Layout {
         format: Format::Ioda,

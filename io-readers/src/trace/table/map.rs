@@ -39,10 +39,17 @@ impl FromStr for Columns {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        Map::parse(text, |_| Some(0))?;
+        Given::parse(text, |_| Some(0))?;
         let text = ArrayString::from(text);
         text.map(Self)
             .map_err(|_| Error::new("the limit for a map of columns is 256 bytes"))
+    }
+}
+
+impl Columns {
+    /// Whether it has all the columns that a table needs.
+    pub(in crate::trace) fn is_whole(&self) -> bool {
+        Map::parse(&self.0, |_| Some(0)).is_ok()
     }
 }
 
@@ -85,6 +92,22 @@ pub(super) struct Map {
     pub process: Option<usize>,
     /// The file that the offset is in, where one disk holds them all.
     pub file: Option<usize>,
+    /// The user changed a format's time, so it need not be as that format has it.
+    pub has_users_time: bool,
+}
+
+/// The columns that a text names, which need not be all.
+struct Given {
+    time: Option<Scaled>,
+    latency: Option<Scaled>,
+    op: Option<(usize, Code)>,
+    offset: Option<Scaled>,
+    size: Option<Scaled>,
+    write_size: Option<Scaled>,
+    volume: Vec<usize>,
+    pid: Option<usize>,
+    process: Option<usize>,
+    file: Option<usize>,
 }
 
 fn code(text: &str) -> Result<Code> {
@@ -125,9 +148,8 @@ fn unit_named(name: &str, units: &[(&str, u64)]) -> Option<u64> {
         .map(|unit| unit.1)
 }
 
-impl Map {
-    /// `named` finds a column by its name.
-    pub(super) fn parse(text: &str, named: impl Fn(&str) -> Option<usize>) -> Result<Self> {
+impl Given {
+    fn parse(text: &str, named: impl Fn(&str) -> Option<usize>) -> Result<Self> {
         let (mut time, mut latency, mut op, mut offset, mut size, mut write_size) =
             (None, None, None, None, None, None);
         let (mut volume, mut pid, mut process, mut file) = (Vec::new(), None, None, None);
@@ -180,9 +202,6 @@ impl Map {
                 return Err(fail("this key is given twice"));
             }
         }
-        let (Some(op), Some(offset), Some(size)) = (op, offset, size) else {
-            return Err(Error::new("a map of columns needs op, offset and size"));
-        };
         Ok(Self {
             time,
             latency,
@@ -194,6 +213,56 @@ impl Map {
             pid,
             process,
             file,
+        })
+    }
+}
+
+impl Map {
+    /// `named` finds a column by its name.
+    pub(super) fn parse(text: &str, named: impl Fn(&str) -> Option<usize>) -> Result<Self> {
+        let given = Given::parse(text, named)?;
+        let (Some(op), Some(offset), Some(size)) = (given.op, given.offset, given.size) else {
+            return Err(Error::new(
+                "a map of columns needs op, offset and size, or --format for a format to change",
+            ));
+        };
+        Ok(Self {
+            time: given.time,
+            latency: given.latency,
+            op,
+            offset,
+            size,
+            write_size: given.write_size,
+            volume: given.volume,
+            pid: given.pid,
+            process: given.process,
+            file: given.file,
+            has_users_time: false,
+        })
+    }
+
+    /// This map, with the columns of `text` in place of its own.
+    pub(super) fn amended(
+        &self,
+        text: &str,
+        named: impl Fn(&str) -> Option<usize>,
+    ) -> Result<Self> {
+        let given = Given::parse(text, named)?;
+        Ok(Self {
+            time: given.time.or(self.time),
+            latency: given.latency.or(self.latency),
+            op: given.op.unwrap_or_else(|| self.op.clone()),
+            offset: given.offset.unwrap_or(self.offset),
+            size: given.size.unwrap_or(self.size),
+            write_size: given.write_size.or(self.write_size),
+            volume: match given.volume.is_empty() {
+                true => self.volume.clone(),
+                false => given.volume,
+            },
+            pid: given.pid.or(self.pid),
+            process: given.process.or(self.process),
+            file: given.file.or(self.file),
+            has_users_time: given.time.is_some(),
         })
     }
 

@@ -17,6 +17,7 @@ use super::parser::{Parser, Sample};
 use super::Format;
 use crate::error::{Error, Result};
 use crate::input::Line;
+use crate::Nanos;
 pub(super) use etw::Etw;
 use guess::Choice;
 use layouts::Trait;
@@ -28,22 +29,46 @@ pub(super) struct Table {
     /// The last line before the data. Files that were joined repeat it.
     header: String,
     volume: String,
+    /// When the next request arrives, where each row says how long that is after its own.
+    clock: Nanos,
 }
 
 impl Table {
-    /// `None` for no known table, and an error where the format is in doubt.
-    pub(super) fn recognise(
-        sample: &Sample,
-        wanted: Option<Format>,
-        columns: Option<&Columns>,
-    ) -> Result<Option<Self>> {
-        let table = |choice| Self {
+    fn new(choice: Choice) -> Self {
+        Self {
             choice,
             begun: false,
             header: String::new(),
             volume: String::new(),
-        };
-        Ok(guess::choose(sample, wanted, columns)?.map(table))
+            clock: Nanos::ZERO,
+        }
+    }
+
+    /// `None` for no known table, and an error where the format is in doubt.
+    pub(super) fn recognise(sample: &Sample, wanted: Option<Format>) -> Result<Option<Self>> {
+        Ok(guess::choose(sample, wanted)?.map(Self::new))
+    }
+
+    /// By a whole map.
+    pub(super) fn mapped(sample: &Sample, columns: &Columns) -> Result<Self> {
+        guess::by_user(sample, columns).map(Self::new)
+    }
+
+    /// As `format`, but for the columns in the map.
+    pub(super) fn amended(sample: &Sample, format: Format, columns: &Columns) -> Result<Self> {
+        guess::amended(sample, format, columns).map(Self::new)
+    }
+
+    /// Whether it can read any row of the sample.
+    pub(super) fn fits(&self, sample: &Sample) -> bool {
+        let Choice {
+            reading,
+            delimiter,
+            gaps,
+            ..
+        } = &self.choice;
+        let is_row = |line: &&str| reading.row(&reading.cells(line, *delimiter, gaps)).is_ok();
+        sample.lines.iter().any(is_row)
     }
 }
 
@@ -68,7 +93,7 @@ impl Parser for Table {
             guessed,
         } = &self.choice;
         let cells = reading.cells(line.text, *delimiter, gaps);
-        let row = match reading.row(&cells) {
+        let mut row = match reading.row(&cells) {
             Ok(row) => row,
             Err(_) if cells.used().is_empty() || line.text == self.header => return Ok(()),
             // biosnoop's row for a request whose start it missed: no disk, and no true sector.
@@ -95,6 +120,10 @@ impl Parser for Table {
             return Err(Error::new(format!(
                 "as {format} this offset is beyond 1 PiB: if that is right, give --format"
             )));
+        }
+        if reading.layout.is(Trait::Relative) {
+            let next = Nanos(self.clock.0.saturating_add(row.time.0));
+            row.time = std::mem::replace(&mut self.clock, next);
         }
         self.begun = true;
         reading.deliver(row, &cells, &mut self.volume, collector)

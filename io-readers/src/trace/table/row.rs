@@ -126,7 +126,7 @@ impl Reading {
             return Ok(Nanos::ZERO);
         };
         let text = cells.get(column);
-        let time = match self.layout.is(Trait::WholeTimes) {
+        let time = match self.layout.is(Trait::WholeTimes) && !self.map.has_users_time {
             true if self.layout.format == crate::trace::Format::Mqsim
                 && text.contains(['.', ','])
                 && !text.contains(['e', 'E']) =>
@@ -137,6 +137,9 @@ impl Reading {
             false => decimal_time(text, unit)?,
         };
         match self.map.latency {
+            Some(Scaled { column, unit }) if self.layout.is(Trait::Relative) => {
+                Ok(time + decimal_time(cells.get(column), unit)?)
+            }
             Some(Scaled { column, unit }) => {
                 Ok(time + HEADROOM - decimal_time(cells.get(column), unit)?)
             }
