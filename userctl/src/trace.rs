@@ -2,7 +2,7 @@
 
 //! `fairio trace`: looks into block traces.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use ssd_model::trace::{Columns, Counts, Events, FlowBy, Format, Options, Stats};
@@ -74,6 +74,16 @@ impl Reading {
         options.format = self.format;
         options.columns = self.columns;
         options.events = self.events;
+        options
+    }
+
+    /// The same for an input that may be a job file, which has no format or columns of a trace.
+    pub(crate) fn options_for(&self, input: &Path, capture: Option<&Capture>) -> Options {
+        let mut options = self.options(capture);
+        let ending = input.extension().and_then(|ending| ending.to_str());
+        if matches!(ending, Some("fio" | "job" | "ini")) {
+            (options.format, options.columns) = (None, None);
+        }
         options
     }
 }

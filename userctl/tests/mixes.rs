@@ -133,6 +133,34 @@ fn the_heading_names_the_settings_that_were_changed() {
 }
 
 #[test]
+fn the_csv_names_the_settings_that_were_changed() {
+    let folder = folder(LIST);
+    let run = format!("{RUN} --set flash.read_us=200 --csv f.csv --json");
+    fs::write(folder.path().join("r.json"), stdout(folder.path(), &run)).unwrap();
+    let csv = fs::read_to_string(folder.path().join("f.csv")).unwrap();
+    for csv in [csv, stdout(folder.path(), "report r.json --csv")] {
+        assert!(
+            csv.contains("\n\"flin-paper, flash.read_us=200\","),
+            "{csv}"
+        );
+    }
+}
+
+#[test]
+fn a_map_of_columns_is_not_forced_on_a_job_file_or_a_known_trace() {
+    let inputs = r#"{ path = "own.csv" }, { path = "a.csv" }, { path = "b.fio" }"#;
+    let folder = folder(&format!("version = 1\n[[mix]]\ninputs = [{inputs}]"));
+    let write = |name: &str, text| fs::write(folder.path().join("in").join(name), text).unwrap();
+    write("own.csv", "verb,block,len,at\nget,8,4,0\nput,80,4,400\n");
+    write("b.fio", "[b]\nrw=randread\nnumber_ios=10\n");
+    let map = "op=verb:get/put,offset=block:sectors,size=len:KiB,time=at:us";
+    let results = document(folder.path(), &format!("{RUN} --columns {map}"));
+    let flows = results["mixes"][0]["runs"][0]["flows"].as_array().unwrap();
+    let names: Vec<_> = flows.iter().map(|flow| &flow["name"]).collect();
+    assert_eq!(names, ["own.csv", "a.csv", "b"]);
+}
+
+#[test]
 fn mistakes_are_named_before_anything_runs() {
     let mix = |inputs: &str| format!("{LIST}[[mix]]\ninputs = [{inputs}]\n");
     for (list, arguments, expected) in [

@@ -45,7 +45,7 @@ pub(crate) fn add(
     recorded_depth: bool,
 ) -> Result<Option<Capture>> {
     let capture = Capture::at(input)?;
-    let options = reading.options(capture.as_ref());
+    let options = reading.options_for(input, capture.as_ref());
     anyhow::ensure!(
         !recorded_depth || (capture.is_some() && options.flow_by == FlowBy::Cgroup),
         "--recorded-depth needs the cgroups of a folder from 'fairio capture'; for {} use --depth",

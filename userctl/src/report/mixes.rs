@@ -11,9 +11,7 @@ use crate::mixes::results::{MixResult, Results, FIGURES};
 use crate::mixes::table;
 
 pub(super) fn add(page: &mut Page, results: &Results) -> Result<()> {
-    let device = [&results.device].into_iter().chain(&results.device_changes);
-    let device: Vec<_> = device.map(String::as_str).collect();
-    let title = format!("Mixes on the simulated SSD {}", device.join(", "));
+    let title = format!("Mixes on the simulated SSD {}", results.described_device());
     page.text("h2", &title);
     page.text("p", &table::method(results));
     if results.empty_drive {
@@ -57,10 +55,11 @@ pub(crate) fn csv<'a>(all: impl IntoIterator<Item = &'a Results>) -> Result<Stri
     let mut writer = csv::Writer::from_writer(Vec::new());
     writer.write_record(HEADING.split(','))?;
     for results in all {
+        let device = results.described_device();
         for mix in &results.mixes {
             for run in &mix.runs {
                 for flow in &run.flows {
-                    let names = [&results.device, &mix.name, &run.scheduler, &flow.name];
+                    let names = [&device, &mix.name, &run.scheduler, &flow.name];
                     writer.serialize((
                         names.map(|name| inert(name)),
                         (run.excerpt, flow.requests, flow.iops),
