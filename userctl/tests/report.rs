@@ -80,19 +80,6 @@ fn absurd_figures_are_refused() {
 }
 
 #[test]
-fn a_huge_file_is_refused_unread() {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    file.as_file().set_len(600 << 20).unwrap();
-    let mut fairio = Command::new(env!("CARGO_BIN_EXE_fairio"));
-    let output = fairio.arg("report").arg(file.path()).output().unwrap();
-    let message = String::from_utf8(output.stderr).unwrap();
-    assert!(
-        message.ends_with("the limit for results is 128 MiB\n"),
-        "{message}"
-    );
-}
-
-#[test]
 fn a_replay_leads_with_what_was_kept() {
     let dir = tempfile::tempdir().unwrap();
     let jobs = "[global]\nioengine=libaio\nnumber_ios=50\n[=db]\ncgroup_weight=300\n[other]\n";

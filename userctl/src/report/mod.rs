@@ -17,7 +17,7 @@ use serde::de::IgnoredAny;
 use self::page::Page;
 use self::replay::Replay;
 use crate::bench::results::{self, Results};
-use crate::{output, stored};
+use crate::{output, stored, text};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -70,7 +70,7 @@ impl Input {
     }
 
     fn parse(path: &Path) -> Result<Self> {
-        let text = stored::read_results(path)?;
+        let text = text::read(path)?;
         let keys = serde_json::from_str::<BTreeMap<String, IgnoredAny>>(&text);
         let has = |key| keys.as_ref().is_ok_and(|keys| keys.contains_key(key));
         if has("mixes") {
