@@ -80,7 +80,7 @@ impl Account {
         );
         let balance = (self.funds.saturating_add(signed(before)))
             .saturating_add(net(entry.income.saturating_add(entry.refund), entry.charge));
-        let requests = tariff.time(times(entry.request, DEBT.1));
+        let requests = tariff.time(times(entry.request, DEBT.1)).min(horizon / 2);
         let debt = self.of(times(horizon, DEBT.0)).saturating_add(requests);
         // It stops taking part only once it is over its limit.
         let savings = (self.limit(horizon, span).saturating_add(span)).saturating_add(self.pending);

@@ -62,9 +62,11 @@ impl Appraisal {
         };
         let exact = best(&|it| it.is_exact() && it.is_trusted(now));
         let trusted = exact.or_else(|| best(&|it| it.is_trusted(now)));
-        let sample = trusted.or_else(|| best(&|it| it.price.is_known()));
+        let like = || (self.prices.like(recent.load)).chain(common.like(recent.load));
+        let sample = (trusted.or_else(|| best(&|it| it.price.is_known())))
+            .or_else(|| like().find(|it| it.price.is_known()));
         self.price = sample.map_or(Price::default(), |it| common.level(recent.load, it.price));
-        self.latency = best(&|it| it.latency() > 0).map_or(0, Sample::latency);
+        self.latency = like().map(Sample::latency).find(|&it| it > 0).unwrap_or(0);
         self.is_trusted = trusted.is_some();
     }
 

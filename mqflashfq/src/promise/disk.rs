@@ -68,6 +68,9 @@ pub(super) struct Disk {
     silence: u64,
     excuse: u64,
     pub(super) pause: u64,
+    last_pause: u64,
+    /// The time since any request completed.
+    pub(super) idle: u64,
     slowest_request: u64,
 }
 
@@ -101,7 +104,13 @@ impl Disk {
     }
 
     fn note_silence(&mut self, traffic: &Traffic, span: u64) {
-        self.pause = scale(self.pause, PAUSE_MEMORY.saturating_sub(span), PAUSE_MEMORY);
+        let fade = |pause| scale(pause, PAUSE_MEMORY.saturating_sub(span), PAUSE_MEMORY);
+        (self.pause, self.last_pause) = (fade(self.pause), fade(self.last_pause));
+        self.idle = if traffic.completions == 0 {
+            self.idle.saturating_add(span)
+        } else {
+            0
+        };
         if traffic.in_flight > 0 && traffic.completions == 0 && traffic.backlog > 0 {
             if self.silence == 0 {
                 let flushed = if traffic.is_syncing {
@@ -115,7 +124,10 @@ impl Disk {
         }
         let silence = core::mem::take(&mut self.silence);
         if silence > PAUSE.saturating_add(self.excuse) {
-            self.pause = self.pause.max(silence.min(LONGEST_HORIZON / PAUSES));
+            // Collection recurs. One long wait may be for a cache that was filled unseen.
+            let pause = silence.min(LONGEST_HORIZON / PAUSES);
+            self.pause = self.pause.max(pause.min(self.last_pause));
+            self.last_pause = pause;
         }
     }
 

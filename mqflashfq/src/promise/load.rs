@@ -9,7 +9,7 @@ use crate::lane::{Lane, Sent};
 const RECENT: u64 = 16;
 
 /// How many of the requests are of some kind.
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum Part {
     #[default]
     None,
@@ -110,8 +110,8 @@ impl Recent {
         self.sent.writes > 0
     }
 
-    pub(super) fn has_mostly_writes(&self) -> bool {
+    pub(super) fn has_only_writes(&self) -> bool {
         let [writes, ..] = self.load.kinds;
-        writes >= Part::Most
+        writes == Part::All
     }
 }

@@ -68,6 +68,10 @@ impl Need {
         (self.shortfall, self.doubt) = (net(0, self.slack), 0);
     }
 
+    pub(super) fn forget_shortfall(&mut self) {
+        self.shortfall = self.shortfall.min(0);
+    }
+
     pub(super) fn is_short(&self) -> bool {
         self.shortfall > 0
     }

@@ -147,11 +147,15 @@ impl<const N: usize> Prices<N> {
         self.samples().find(|sample| sample.load == load)
     }
 
+    /// The loads that differ from `load` in nothing but depth.
+    pub(super) fn like(&self, load: Load) -> impl Iterator<Item = &Sample> {
+        self.samples().filter(move |it| it.load.is_like(load))
+    }
+
     /// `price`, or that of a like load if the two agree. Like flows then pay exactly the same.
     pub(super) fn level(&self, load: Load, price: Price) -> Price {
-        let is_like = |it: &&Sample| it.load.is_like(load) && !it.sum.is_doubtful;
-        let mut prices = self.samples().filter(is_like).map(|sample| sample.price);
-        (prices.find(|other| other.agrees_with(price))).unwrap_or(price)
+        let sure = self.like(load).filter(|it| !it.sum.is_doubtful);
+        (sure.map(|it| it.price).find(|it| it.agrees_with(price))).unwrap_or(price)
     }
 
     pub(super) fn update(&mut self, load: Load, change: impl FnOnce(&mut Sample)) {

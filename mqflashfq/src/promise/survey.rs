@@ -9,7 +9,7 @@ use super::arithmetic::{add, millis, times};
 
 /// A flow that light ones never leave alone gets no price. It gives up after so many periods with
 /// completions, and then leaves the others in peace for so many times as long as it took.
-const LOOKS: u64 = 24;
+const LOOKS: u64 = 16;
 const REST: u64 = 8;
 /// Beyond this, the others' requests are not going to drain.
 const LONGEST: u64 = millis(1_000);
@@ -19,7 +19,6 @@ const LONGEST: u64 = millis(1_000);
 pub(super) struct Progress {
     /// The flow is there, and still lacks a price or a latency.
     pub(super) is_wanted: bool,
-    pub(super) is_priced: bool,
     pub(super) has_completions: bool,
     /// Its share of the horizon, which is what it can pay for.
     pub(super) means: u64,
@@ -31,6 +30,8 @@ pub(super) struct Progress {
 #[derive(Clone, Copy)]
 pub(super) struct Survey {
     pub(super) flow: FlowId,
+    /// The flow had no price at all, so all its time was counted as lost.
+    pub(super) began_blind: bool,
     /// While a cache empties, only writers need to be held.
     pub(super) holds_readers: bool,
     length: u64,
@@ -39,10 +40,11 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub(super) fn new(flow: FlowId, progress: &Progress) -> Self {
+    pub(super) fn new(flow: FlowId, is_doubtful: bool, began_blind: bool) -> Self {
         Self {
             flow,
-            holds_readers: !progress.others_in_cache,
+            began_blind,
+            holds_readers: !is_doubtful,
             length: 0,
             alone: 0,
             looks: 0,
@@ -54,7 +56,7 @@ impl Survey {
         add(&mut self.length, span);
         if !progress.others_in_disk {
             add(&mut self.alone, span);
-            let is_look = self.holds_readers && progress.has_completions && !progress.is_priced;
+            let is_look = self.holds_readers && progress.has_completions;
             add(&mut self.looks, is_look.into());
         }
         self.holds_readers |= !progress.others_in_cache;

@@ -15,6 +15,9 @@ use super::room::Room;
 use super::window;
 use crate::lane::Lane;
 
+/// Less than this in the disk, with pauses or reads between the writes, fills no cache.
+const BULKY: u64 = 96 << 10;
+
 /// The weights of a cgroup's children that take part in one period.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Rivals {
@@ -121,13 +124,31 @@ impl Tenant {
         self.recent.note(lane, driver_depth);
         self.appraisal.look_up(&self.recent, common, self.visited);
         disk.note_speed(&mut self.sprint, lane);
-        self.occupancy = scale(meter.occupancy, 1, self.span);
-        // A writer that always waits for the disk may be keeping the cache full, at any steady rate.
-        let is_flooding = self.recent.has_mostly_writes() && meter.in_disk.0 >= self.span;
-        let written = times(meter.sent.written, if is_flooding { 2 } else { 1 });
+        // Requests that the disk keeps passing over are in no one's way.
+        let is_passed_over = self.silence().saturating_sub(disk.idle) > disk.horizon() / 2;
+        self.occupancy = if is_passed_over {
+            0
+        } else {
+            scale(meter.occupancy, 1, self.span)
+        };
         self.lingering = disk.drain(self.backlog);
-        self.backlog = self.lingering.saturating_add(written);
+        self.backlog = self.lingering.saturating_add(self.cached());
         self.is_flushing = lane.in_flight > 0 && (self.is_flushing || meter.sent.syncs > 0);
+    }
+
+    /// What it is taken to have left in the disk's cache in this period.
+    fn cached(&self) -> u64 {
+        let (meter, is_bulky) = (
+            &self.lane.meter,
+            self.occupancy.max(self.recent.request) >= BULKY,
+        );
+        let is_saturated = meter.in_disk.0 >= self.span;
+        match (is_saturated, is_bulky || self.recent.has_only_writes()) {
+            // A writer that always waits for the disk may be keeping the cache full, at any rate.
+            (true, true) => times(meter.sent.written, 2),
+            _ if is_bulky => meter.sent.written,
+            _ => 0,
+        }
     }
 
     /// Works out what it kept and lost, and learns what its `company` allows.

@@ -178,7 +178,7 @@ impl Turns {
         if is_subject {
             progress.is_wanted = standing.is_present && (!is_priced || tenant.needs_latency());
             progress.has_completions = tenant.lane.meter.completions > 0;
-            (progress.is_priced, progress.means) = (is_priced, means);
+            progress.means = means;
         } else if standing.is_guest {
             progress.others_in_disk |= standing.is_present && tenant.lane.in_flight > 0;
             progress.others_in_cache |= tenant.backlog > 0;
@@ -214,10 +214,17 @@ impl Turns {
             if !tenant.appraisal.is_trusted {
                 tenant.standing.next_survey = survey.retry(tenant.visited);
             }
+            if survey.began_blind && tenant.appraisal.price.is_known() {
+                tenant.need.forget_shortfall();
+            }
         }
         if let (None, Some((_, flow))) = (self.survey, census.unpriced) {
-            census.survey.others_in_cache = flow.of(tenants).company.is_doubtful;
-            self.survey = Some(Survey::new(flow, &census.survey));
+            let tenant = flow.of(tenants);
+            self.survey = Some(Survey::new(
+                flow,
+                tenant.company.is_doubtful,
+                !tenant.appraisal.price.is_known(),
+            ));
             self.surveys = self.surveys.wrapping_add(1);
         }
         let is_stalled = census.any_stalled && !census.is_in_use;
@@ -239,7 +246,15 @@ impl Turns {
     ) -> Grant {
         let (request, writes) = (tenant.recent.request, tenant.recent.has_writes());
         let is_light = flow != FlowId::IDLE && tenant.need.is_light(tenant.account.funds);
-        let is_exempt = is_light || self.is_surveying(flow);
+        let is_subject = self.is_surveying(flow);
+        // A survey's last moment is so brief that only background noise is let in.
+        let makes_way = self
+            .survey
+            .is_some_and(|survey| match survey.holds_readers {
+                true => !(is_light && tenant.need.is_slight()),
+                false => writes && !is_light,
+            });
+        let is_exempt = is_light || is_subject;
         let (standing, meter) = (&mut tenant.standing, &tenant.lane.meter);
 
         let binds = meter.held.0 > 0 && meter.completions > 0 && !standing.is_restricted;
@@ -257,9 +272,8 @@ impl Turns {
         let wait = disk.horizon().max(trickle.min(LONGEST_FLUSH));
         standing.longest_wait = Nanos(wait.max(times(WAIT_PER_FLOW, flows.into())));
 
-        let makes_way = (self.survey).is_some_and(|it| it.holds_readers || writes);
-        standing.is_guest =
-            !is_exempt && (makes_way || (standing.is_ahead && self.last.victims > 0));
+        let yields = standing.is_ahead && self.last.victims > 0 && !is_light;
+        standing.is_guest = !is_subject && (makes_way || yields);
         let has_turn = standing.is_victim && standing.is_present && !standing.is_ahead;
         standing.is_awaited = has_turn && !standing.is_guest && self.last.guests.are_held;
         let grant = match standing.is_guest {
