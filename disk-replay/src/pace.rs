@@ -14,7 +14,7 @@ use super::workload::Trace;
 use super::{layout, Options};
 use crate::error::{Error, Result};
 use crate::trace::Record;
-use crate::{Command, Nanos, Op, Profile};
+use crate::{Nanos, Profile};
 
 /// How fast a trace's requests arrive.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,20 +40,6 @@ impl Pace {
             _ => Ok(self),
         }
     }
-}
-
-/// The seconds of the whole device that a command asks for.
-fn demand(device: &Profile, command: &Command) -> f64 {
-    let (settings, page_bytes) = (&device.settings, device.page_bytes());
-    let (page_us, unit_bytes) = match command.op {
-        Op::Read => (settings.flash.read_us, page_bytes),
-        _ => (settings.flash.program_us, settings.unit_bytes()),
-    };
-    // A recorded offset can be beyond any page number.
-    let offset = command.offset % u64::from(page_bytes);
-    let units = Command { offset, ..*command }.pages(unit_bytes).len();
-    let pages = units as f64 / f64::from(page_bytes / unit_bytes);
-    pages * page_us / 1e6 / f64::from(settings.dies())
 }
 
 /// Visits the requests of all the trace's flows in order of time, until `stop` says so, and
@@ -94,7 +80,7 @@ pub(super) struct Excerpt {
 }
 
 impl Excerpt {
-    pub(super) fn new(trace: &Trace, device: &Profile, options: &Options) -> Result<Self> {
+    pub(super) fn new(trace: &Trace, device: Option<&Profile>, options: &Options) -> Result<Self> {
         let span = trace.summary.last - trace.summary.first;
         let requests = trace.spool.records();
         let mut skipped = (requests as f64 * options.start) as u64;
@@ -112,7 +98,11 @@ impl Excerpt {
         let common = options.load.map_or(Pace::Speed(options.speed), Pace::Load);
         excerpt.speed = match trace.pace.unwrap_or(common) {
             Pace::Speed(speed) => speed,
-            Pace::Load(load) => excerpt.speed_for(load, trace, device)?,
+            Pace::Load(load) => {
+                let cause =
+                    "a load is a part of a simulated device's time; give a real disk a speed";
+                excerpt.speed_for(load, trace, device.ok_or_else(|| Error::new(cause))?)?
+            }
         };
         if excerpt.duration.is_none() && span.0 as f64 / excerpt.speed > u64::MAX as f64 / 2.0 {
             return Err(Error::new(
@@ -127,7 +117,7 @@ impl Excerpt {
     fn speed_for(&self, load: f64, trace: &Trace, device: &Profile) -> Result<f64> {
         let (mut whole, mut before) = (0.0, 0.0);
         scan(trace, |record| {
-            whole += demand(device, &record.command);
+            whole += device.demand(&record.command);
             if record.time < self.from {
                 before = whole;
             }
@@ -144,7 +134,7 @@ impl Excerpt {
         let reach = before + load * duration.seconds();
         let (rounds, mut left) = ((reach / whole).floor(), reach % whole);
         let end = scan(trace, |record| {
-            left -= demand(device, &record.command);
+            left -= device.demand(&record.command);
             left < 0.0
         })?;
         let end = end.unwrap_or(trace.summary.last);

@@ -10,7 +10,7 @@ use std::path::Path;
 use toml::{Table, Value};
 
 use crate::error::{Error, Result};
-use crate::input;
+use crate::{input, Command, Op};
 pub(crate) use settings::{
     ChannelFirst, InitialState, MultiPlane, Settings, ENTRY_BYTES, MAX_PAGE_TYPES, MAX_PLANE_PAGES,
 };
@@ -96,6 +96,30 @@ impl Profile {
     /// Whether a completed write can be lost with the power, so that flush and FUA matter.
     pub fn has_write_cache(&self) -> bool {
         self.settings.write_cache.size_mib > 0 && !self.settings.write_cache.protected
+    }
+
+    /// Whether it starts with no data, and so collects no garbage until it has been filled.
+    pub fn starts_empty(&self) -> bool {
+        self.settings.initial.state == InitialState::Empty
+    }
+
+    /// The commands of one queue that it works on at once.
+    pub fn commands_per_queue(&self) -> u32 {
+        self.settings.host.commands_per_queue
+    }
+
+    /// The seconds of the whole device that a command asks for.
+    pub fn demand(&self, command: &Command) -> f64 {
+        let (settings, page_bytes) = (&self.settings, self.page_bytes());
+        let (page_us, unit_bytes) = match command.op {
+            Op::Read => (settings.flash.read_us, page_bytes),
+            _ => (settings.flash.program_us, settings.unit_bytes()),
+        };
+        // A recorded offset can be beyond any page number.
+        let offset = command.offset % u64::from(page_bytes);
+        let units = Command { offset, ..*command }.pages(unit_bytes).len();
+        let pages = units as f64 / f64::from(page_bytes / unit_bytes);
+        pages * page_us / 1e6 / f64::from(settings.dies())
     }
 
     /// The memory that the mapping of one such device takes once it is all written.

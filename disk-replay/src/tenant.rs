@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use serde::Serialize;
 
+use super::engine::Outcome;
 use super::host::Cgroup;
 use super::measure::Measured;
 use super::plan::Plan;
 use super::score::{self, Claim, Entitlement, Verdict, Waits};
-use super::simulate::Outcome;
 use super::Workload;
 use crate::Nanos;
 

@@ -28,7 +28,7 @@ pub const MAX_FLOWS: usize = io_readers::MAX_FLOWS;
 /// An NVMe SSD that keeps time and no data. Each submission queue is one flow.
 ///
 /// ```
-/// use ssd_model::{Command, Device, Nanos, Op, Priority, Profile};
+/// use disk_model::{Command, Device, Nanos, Op, Priority, Profile};
 ///
 /// let profile = Profile::load("flin-paper")?;
 /// let mut device = Device::new(&profile, &"flin".parse()?, &[Priority::default()], 0)?;
@@ -37,7 +37,7 @@ pub const MAX_FLOWS: usize = io_readers::MAX_FLOWS;
 /// assert_eq!(device.poll(Nanos(50_000)), None);
 /// let done = device.poll(Nanos::MAX).unwrap();
 /// assert_eq!((done.tag, done.at.0 / 1000), (7, 102));
-/// # Ok::<(), ssd_model::Error>(())
+/// # Ok::<(), disk_model::Error>(())
 /// ```
 pub struct Device {
     controller: Controller,

@@ -4,14 +4,15 @@
 
 use std::ops::Range;
 
+use crate::disk::Shape;
 use crate::error::{Error, Result};
-use crate::{Command, Op, Profile};
+use crate::{Command, Op};
 
 /// A region for each extent. Each gets what it asks for if all fit. Otherwise the smaller ones
 /// do, and the rest share equally what is left. [`u64::MAX`] asks for as much as there is.
-pub(super) fn regions(extents: &[u64], device: &Profile) -> Result<Vec<Range<u64>>> {
-    let page_bytes = u64::from(device.page_bytes());
-    let mut pages_left = device.capacity_bytes() / page_bytes;
+pub(super) fn regions(extents: &[u64], shape: &Shape) -> Result<Vec<Range<u64>>> {
+    let page_bytes = u64::from(shape.page_bytes);
+    let mut pages_left = shape.capacity_bytes / page_bytes;
     if extents.len() as u64 > pages_left {
         return Err(Error::new(format!(
             "the device is too small for {} volumes",

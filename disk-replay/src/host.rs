@@ -2,6 +2,7 @@
 
 //! A kernel module's policy in front of the device, as the block layer would run it.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::str::FromStr;
@@ -10,7 +11,7 @@ use sched_core::{Description, Disk, FlowId, Host, Kind, Operation, Policy, Weigh
 use sched_sim::{HardwareQueue, Job, Receipt, Scheduler};
 
 use crate::error::{Error, Result};
-use crate::{Command, Nanos, Op, Profile};
+use crate::{Command, Nanos, Op};
 
 /// What Linux's NVMe driver accepts on a queue.
 const DRIVER_DEPTH: u32 = 1023;
@@ -28,7 +29,7 @@ const POLICIES: &[(&str, Build)] = &[
 /// `queue/iosched/` files, as in `mqflashfq:NAME=VALUE`.
 #[derive(Clone, Debug)]
 pub struct HostScheduler {
-    name: String,
+    name: Cow<'static, str>,
     build: Option<Build>,
     settings: Vec<(String, String)>,
 }
@@ -41,13 +42,15 @@ impl HostScheduler {
     }
 }
 
+pub(super) static NO_HOST: HostScheduler = HostScheduler {
+    name: Cow::Borrowed("none"),
+    build: None,
+    settings: Vec::new(),
+};
+
 impl Default for HostScheduler {
     fn default() -> Self {
-        Self {
-            name: "none".to_owned(),
-            build: None,
-            settings: Vec::new(),
-        }
+        NO_HOST.clone()
     }
 }
 
@@ -74,7 +77,7 @@ impl FromStr for HostScheduler {
             Ok((key.to_owned(), value.to_owned()))
         };
         Ok(Self {
-            name: text.to_owned(),
+            name: text.to_owned().into(),
             build: Some(build),
             settings: parts.map(setting).collect::<Result<_>>()?,
         })
@@ -92,7 +95,7 @@ pub(super) type Cgroup = Vec<String>;
 
 /// Who shares the disk.
 pub(super) struct Tenants<'a> {
-    pub device: &'a Profile,
+    pub has_write_cache: bool,
     /// The cgroup of each flow. Each flow submits from a CPU of its own.
     pub cgroups: Vec<&'a Cgroup>,
     pub weights: &'a BTreeMap<Cgroup, Weight>,
@@ -129,7 +132,7 @@ struct Hosted<P: Policy> {
 
 fn build<P: Policy>(settings: &[(String, String)], tenants: &Tenants) -> Result<Box<dyn Elevator>> {
     // The block layer drops the FUA flag for a disk without a volatile cache.
-    let fua = tenants.device.has_write_cache();
+    let fua = tenants.has_write_cache;
     let scheduler = Scheduler::<P, usize>::new(
         Disk {
             depth: DRIVER_DEPTH,

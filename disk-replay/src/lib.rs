@@ -3,21 +3,25 @@
 //! Runs flows together and each alone, and compares.
 //!
 //! ```
-//! use ssd_model::job::JobFile;
-//! use ssd_model::replay::{self, Options, Workload};
-//! use ssd_model::Profile;
+//! use disk_model::Profile;
+//! use disk_replay::{Options, Workload};
+//! use io_readers::job::JobFile;
 //!
 //! let jobs = "[global]\nrw=randread\nruntime=50ms\n[deep]\niodepth=256\n[light]\n";
 //! let mut workload = Workload::default();
 //! workload.add_jobs(&JobFile::parse("example", jobs)?)?;
 //! let schedulers = ["ooo".parse()?, "flin".parse()?];
 //! let device = Profile::load("flin-paper")?;
-//! let report = replay::run(&workload, &device, &schedulers, &Options::default())?;
+//! let report = disk_replay::run(&workload, &device, &schedulers, &Options::default())?;
 //! assert!(report.runs[1].fairness > report.runs[0].fairness);
-//! # Ok::<(), ssd_model::Error>(())
+//! # Ok::<(), disk_model::Error>(())
 //! ```
 
+#![forbid(unsafe_code)]
+
 mod compare;
+mod disk;
+mod engine;
 mod host;
 mod jobs;
 mod layout;
@@ -28,9 +32,9 @@ mod plan;
 mod program;
 mod report;
 pub mod score;
-mod simulate;
 mod spool;
 mod tenant;
+mod timers;
 mod watch;
 mod workload;
 
@@ -38,9 +42,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::OnceLock;
 use std::thread;
 
-use crate::error::{Error, Result};
-use crate::profile::InitialState;
-use crate::{Nanos, Profile, Scheduler};
+use disk_model::{Command, Counters, Device, Nanos, Op, Priority, Profile, Scheduler, MAX_FLOWS};
+use io_readers::{error, trace, Error, Result};
+
+use compare::Comparison;
+use engine::{Outcome, Task};
 pub use host::HostScheduler;
 pub use pace::Pace;
 use plan::Plan;
@@ -119,14 +125,17 @@ pub fn run(
     schedulers: &[Scheduler],
     options: &Options,
 ) -> Result<Report> {
-    options.check()?;
-    let mut plan = Plan::new(workload, device, options)?;
-    plan.lifetimes = compare::lifetimes(&plan)?;
+    let mut plan = Plan::new(workload, device.into(), options)?;
+    plan.lifetimes = compare::lifetimes(&plan, |task| simulate(&plan, device, task))?;
+    let comparison = Comparison::new(&plan, schedulers);
+    let outcomes = in_parallel(comparison.tasks(), options.threads, |task| {
+        simulate(&plan, device, task)
+    })?;
     Ok(Report {
         inputs: plan.inputs(),
-        empty_drive: device.settings.initial.state == InitialState::Empty,
+        empty_drive: device.starts_empty(),
         baseline: options.baseline.to_string(),
-        runs: compare::runs(&plan, schedulers)?,
+        runs: comparison.runs(&outcomes),
         warnings: plan.warnings,
     })
 }
@@ -134,16 +143,20 @@ pub fn run(
 /// The flows together under `options.baseline`, with no scheduler in the host. None is run alone,
 /// so every slowdown is 1 and no tenant is reported.
 pub fn together(workload: &Workload, device: &Profile, options: &Options) -> Result<Run> {
-    options.check()?;
-    let task = simulate::Task {
-        host: &HostScheduler::default(),
-        scheduler: &options.baseline,
-        flows: (0..workload.flows.len()).collect(),
-    };
-    let outcome = simulate::simulate(&Plan::new(workload, device, options)?, &task)?;
+    let plan = Plan::new(workload, device.into(), options)?;
+    let task = Task::baseline(&plan);
+    let outcome = simulate(&plan, device, &task)?;
     let flows = workload.flows.iter().zip(&outcome.flows);
     let flows = flows.map(|(flow, got)| FlowReport::new(&flow.name, got, got, got));
     Ok(Run::new(&task, &outcome, flows.collect(), Vec::new()))
+}
+
+/// One task on a fresh device.
+fn simulate(plan: &Plan, profile: &Profile, task: &Task) -> Result<Outcome> {
+    let members = task.flows.iter().map(|&flow| &plan.workload.flows[flow]);
+    let priorities: Vec<_> = members.map(|flow| flow.priority).collect();
+    let mut device = Device::new(profile, task.scheduler, &priorities, plan.options.seed)?;
+    engine::run(plan, task, &mut device)
 }
 
 /// Does tasks on several threads. Returns the results in the order of the tasks, or the first

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! One simulation: some flows on a fresh device, until all are done.
+//! One run: some flows on a disk, until all are done.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,8 @@ use io_readers::job::Planned;
 use sched_sim::Receipt;
 use slab::Slab;
 
-use super::host::{Elevator, Sender};
+use super::disk::Disk;
+use super::host::{Elevator, Sender, NO_HOST};
 use super::measure::{Measured, Meter};
 use super::order::Order;
 use super::plan::{Load, Plan};
@@ -16,14 +17,25 @@ use super::program::{Progress, Turn};
 use super::watch::{Watch, Watched};
 use super::HostScheduler;
 use crate::error::{Error, Result};
-use crate::time::Timers;
-use crate::{Command, Completion, Counters, Device, Nanos, Op, Scheduler};
+use crate::timers::Timers;
+use crate::{Command, Counters, Nanos, Op, Scheduler};
 
 pub(super) struct Task<'a> {
     pub host: &'a HostScheduler,
     pub scheduler: &'a Scheduler,
     /// The numbers of the flows that take part.
     pub flows: Vec<usize>,
+}
+
+impl<'a> Task<'a> {
+    /// Every flow, under the schedulers of the common baseline.
+    pub(super) fn baseline(plan: &Plan<'a>) -> Self {
+        Self {
+            host: &NO_HOST,
+            scheduler: &plan.options.baseline,
+            flows: (0..plan.workload.flows.len()).collect(),
+        }
+    }
 }
 
 pub(super) struct Outcome {
@@ -79,9 +91,9 @@ struct Outstanding {
     receipt: Option<Receipt>,
 }
 
-struct Simulation<'a> {
+struct Engine<'a, D> {
     now: Nanos,
-    device: Device,
+    disk: &'a mut D,
     elevator: Option<Box<dyn Elevator>>,
     flows: Vec<Flow<'a>>,
     watches: Vec<Watch>,
@@ -93,7 +105,7 @@ struct Simulation<'a> {
     bytes_written: u64,
 }
 
-impl Simulation<'_> {
+impl<D: Disk> Engine<'_, D> {
     /// A flow's next request, if it is due and the flow has room.
     fn take_due(&mut self, index: usize) -> Result<Option<Outstanding>> {
         let flow = &mut self.flows[index];
@@ -199,7 +211,7 @@ impl Simulation<'_> {
                     elevator.arrive(self.now, sender, &command, tag);
                     self.dispatch()?;
                 }
-                None => self.device.submit(self.now, flow, command, tag as u64)?,
+                None => self.disk.submit(self.now, flow, command, tag)?,
             }
         }
         Ok(())
@@ -213,15 +225,14 @@ impl Simulation<'_> {
         {
             let request = &mut self.outstanding[tag];
             request.receipt = Some(receipt);
-            self.device
-                .submit(self.now, request.sender.flow, request.command, tag as u64)?;
+            self.disk
+                .submit(self.now, request.sender.flow, request.command, tag)?;
         }
         Ok(())
     }
 
-    fn complete(&mut self, completion: Completion) -> Result<()> {
-        self.now = completion.at;
-        let request = self.outstanding.remove(completion.tag as usize);
+    fn complete(&mut self, tag: usize) -> Result<()> {
+        let request = self.outstanding.remove(tag);
         let flow = &mut self.flows[request.sender.flow];
         flow.outstanding -= 1;
         if matches!(request.command.op, Op::Write | Op::WriteFua) {
@@ -258,12 +269,11 @@ impl Simulation<'_> {
                 .as_ref()
                 .map_or(Nanos::MAX, |elevator| elevator.deadline());
             let until = due.min(deadline).max(self.now);
-            if let Some(completion) = self.device.poll(until) {
-                self.complete(completion)?;
-                continue;
-            }
-            self.now = until;
-            if until == Nanos::MAX {
+            let polled = self.disk.poll(until)?;
+            self.now = polled.now;
+            if let Some(tag) = polled.tag {
+                self.complete(tag)?;
+            } else if until == Nanos::MAX {
                 return Err(Error::new(format!(
                     "{} requests were never served",
                     self.outstanding.len()
@@ -272,16 +282,14 @@ impl Simulation<'_> {
                 self.timers.set(flow, Nanos::MAX);
                 self.advance(flow)?;
             } else if let Some(elevator) = &mut self.elevator {
-                elevator.timer(until);
+                elevator.timer(self.now);
                 self.dispatch()?;
             }
         }
     }
 }
 
-pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
-    let members = task.flows.iter().map(|&flow| &plan.workload.flows[flow]);
-    let priorities: Vec<_> = members.map(|flow| flow.priority).collect();
+pub(super) fn run(plan: &Plan, task: &Task, disk: &mut impl Disk) -> Result<Outcome> {
     let jobs: Vec<_> = task
         .flows
         .iter()
@@ -315,9 +323,9 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
             meter: Meter::new(),
         })
     };
-    let mut simulation = Simulation {
+    let mut engine = Engine {
         now: Nanos::ZERO,
-        device: Device::new(plan.device, task.scheduler, &priorities, plan.options.seed)?,
+        disk,
         elevator: task.host.start(&plan.sharers(task.flows.clone()))?,
         flows: task.flows.iter().map(start).collect::<Result<_>>()?,
         watches: tenants.iter().map(|_| Watch::new()).collect(),
@@ -326,31 +334,31 @@ pub(super) fn simulate(plan: &Plan, task: &Task) -> Result<Outcome> {
         outstanding: Slab::new(),
         bytes_written: 0,
     };
-    simulation.run()?;
+    engine.run()?;
     let mut progress = vec![None; task.flows.len()];
-    for (flow, progress) in simulation.flows.iter().zip(&mut progress) {
+    for (flow, progress) in engine.flows.iter().zip(&mut progress) {
         if let (Load::Program(threads), true) = (&flow.load, flow.is_judged) {
-            simulation.watches[flow.watch].still_waits(threads.longest_unfinished());
+            engine.watches[flow.watch].still_waits(threads.longest_unfinished());
             *progress = threads.progress();
         }
     }
-    let watched = simulation.watches.iter().map(Watch::finish);
-    let flash = simulation.device.counters();
+    let watched = engine.watches.iter().map(Watch::finish);
+    let flash = engine.disk.counters();
     let pages = flash.host_pages_written + flash.pages_moved + flash.translation_writes;
-    let programmed = pages as f64 * f64::from(plan.device.page_bytes());
-    let written = simulation.bytes_written;
+    let programmed = pages as f64 * f64::from(plan.shape.page_bytes);
+    let written = engine.bytes_written;
     Ok(Outcome {
         members: task.flows.clone(),
         progress,
         tenants: tenants.into_iter().zip(watched).collect(),
-        flows: simulation
+        flows: engine
             .flows
             .iter()
             .map(|flow| flow.meter.finish())
             .collect(),
-        lifetimes: simulation.flows.iter().map(|flow| flow.lifetime).collect(),
+        lifetimes: engine.flows.iter().map(|flow| flow.lifetime).collect(),
         flash,
         byte_amplification: (pages > 0 && written > 0).then(|| programmed / written as f64),
-        duration: simulation.now,
+        duration: engine.now,
     })
 }

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use io_readers::job::{Generator, Planned, Spec};
 
+use super::disk::Shape;
 use super::host::Tenants;
 use super::layout;
 use super::pace::Excerpt;
@@ -15,7 +16,7 @@ use super::tenant::{self, Tenant};
 use super::workload::{Origin, Trace, Workload};
 use super::{InputReport, Options};
 use crate::error::{excerpt, Error, Result};
-use crate::{Nanos, Profile};
+use crate::Nanos;
 
 /// The requests of a trace that are submitted at once, beyond those that the device holds. Later
 /// ones wait their turn, and the wait counts as latency.
@@ -61,7 +62,7 @@ pub(super) struct Stream<'a> {
 
 pub(super) struct Plan<'a> {
     pub workload: &'a Workload,
-    pub device: &'a Profile,
+    pub shape: Shape<'a>,
     pub options: &'a Options,
     pub warnings: Vec<String>,
     /// By flow, how long `exitall` lets it run among the others. It runs no longer alone.
@@ -77,18 +78,19 @@ pub(super) struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub(super) fn new(
         workload: &'a Workload,
-        device: &'a Profile,
+        shape: Shape<'a>,
         options: &'a Options,
     ) -> Result<Self> {
+        options.check()?;
         let extents: Vec<u64> = workload
             .volumes
             .iter()
             .map(|volume| volume.extent)
             .collect();
-        let regions = layout::regions(&extents, device)?;
+        let regions = layout::regions(&extents, &shape)?;
         let mut plan = Self {
             workload,
-            device,
+            shape,
             options,
             warnings: workload.warnings.clone(),
             lifetimes: Vec::new(),
@@ -140,7 +142,7 @@ impl<'a> Plan<'a> {
 
     pub(super) fn sharers(&self, flows: impl IntoIterator<Item = usize>) -> Tenants<'_> {
         Tenants {
-            device: self.device,
+            has_write_cache: self.shape.has_write_cache,
             cgroups: flows
                 .into_iter()
                 .map(|flow| &self.workload.flows[flow].cgroup)
@@ -170,8 +172,7 @@ impl<'a> Plan<'a> {
                 let regions = &self.regions[trace.first_volume..];
                 Ok(Load::Stream(Stream {
                     source: Box::new(excerpt.replay(trace, *flow, regions, depth.is_none())?),
-                    depth: depth
-                        .unwrap_or(self.device.settings.host.commands_per_queue + HOST_QUEUE),
+                    depth: depth.unwrap_or(self.shape.commands_per_queue + HOST_QUEUE),
                     open_loop: depth.is_none(),
                 }))
             }
@@ -266,7 +267,7 @@ impl<'a> Plan<'a> {
 
     fn check_trace(&mut self, trace: &Trace) -> Result<()> {
         let name = &trace.name;
-        let excerpt = Excerpt::new(trace, self.device, self.options)?;
+        let excerpt = Excerpt::new(trace, self.shape.profile, self.options)?;
         self.excerpts.push(excerpt);
         if !trace.summary.timed && self.options.depth.is_none() {
             self.warnings.push(format!(

@@ -14,7 +14,7 @@ use crate::error::{excerpt, Error, Result};
 use crate::{Command, Nanos, Op};
 
 const VERSION: u32 = 1;
-const BUILT_IN: &str = include_str!("../../../programs.toml");
+const BUILT_IN: &str = include_str!("../../programs.toml");
 const MAX_STEPS: usize = 256;
 /// A pass of up to so many requests is something that a user waits for as a whole.
 const SHORT_REQUESTS: u64 = 32;

@@ -4,8 +4,8 @@
 
 use serde::{Serialize, Serializer};
 
+use super::engine::{Outcome, Task};
 use super::measure::Measured;
-use super::simulate::{Outcome, Task};
 use super::{InputReport, TenantReport};
 use crate::trace::Counts;
 use crate::{Counters, Nanos};
