@@ -51,6 +51,7 @@ pub(super) struct Outcome {
     pub flash: Counters,
     /// Bytes programmed ÷ bytes that the host wrote, if there are both.
     pub byte_amplification: Option<f64>,
+    pub bytes_written: u64,
     pub duration: Nanos,
 }
 
@@ -359,6 +360,7 @@ pub(super) fn run(plan: &Plan, task: &Task, disk: &mut impl Disk) -> Result<Outc
         lifetimes: engine.flows.iter().map(|flow| flow.lifetime).collect(),
         flash,
         byte_amplification: (pages > 0 && written > 0).then(|| programmed / written as f64),
+        bytes_written: written,
         duration: engine.now,
     })
 }

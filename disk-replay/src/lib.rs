@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! Runs flows together and each alone, and compares.
+//! Runs flows together and each alone, and compares: on a simulated device, or on a [`real`] disk.
 //!
 //! ```
 //! use disk_model::Profile;
@@ -17,7 +17,7 @@
 //! # Ok::<(), disk_model::Error>(())
 //! ```
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod compare;
 mod disk;
@@ -30,9 +30,11 @@ mod order;
 mod pace;
 mod plan;
 mod program;
+pub mod real;
 mod report;
 pub mod score;
 mod spool;
+mod spread;
 mod tenant;
 mod timers;
 mod watch;
@@ -52,6 +54,7 @@ pub use pace::Pace;
 use plan::Plan;
 pub use program::ProgramFile;
 pub use report::{FlowReport, Phase, Report, Run, Slowdowns};
+pub use spread::{FlowSpread, Range, Spread, TenantSpread};
 pub use tenant::TenantReport;
 pub use workload::{InputReport, Workload};
 

@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 
 use super::engine::{Outcome, Task};
 use super::measure::Measured;
-use super::{InputReport, TenantReport};
+use super::{InputReport, Spread, TenantReport};
 use crate::trace::Counts;
 use crate::{Counters, Nanos};
 
@@ -53,7 +53,7 @@ pub struct Run {
     pub write_amplification: Option<f64>,
     /// Bytes programmed ÷ bytes that the host wrote, as drives report it.
     pub byte_amplification: Option<f64>,
-    /// Simulated time up to the last completion.
+    /// The time up to the last completion.
     pub duration_s: f64,
     /// What the flash did in that time.
     pub flash: Counters,
@@ -63,6 +63,9 @@ pub struct Run {
     pub flows: Vec<FlowReport>,
     /// Each cgroup's results.
     pub tenants: Vec<TenantReport>,
+    /// On a real disk, how the rounds differed. The figures above are of the middle one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spread: Option<Spread>,
 }
 
 /// The flows that start once the same number of others have run in turn. The figures are those
@@ -265,6 +268,7 @@ impl Run {
             phases,
             flows,
             tenants,
+            spread: None,
         }
     }
 }

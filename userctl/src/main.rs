@@ -70,7 +70,7 @@ enum Command {
     Capture(capture::Args),
     /// Draw results as one HTML page
     Report(report::Args),
-    /// Run traces and fio jobs on a simulated SSD, together and each alone
+    /// Run traces and fio jobs on a simulated disk or a real one, together and each alone
     Replay(replay::Args),
     /// Replay a list of mixes under several schedulers, on all cores, and sum them up
     Mixes(mixes::Args),

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! Progress through a series of fio runs: a bar on a terminal, and a line per run elsewhere.
+//! Progress through a series of runs: a bar on a terminal, and a line per run elsewhere.
 
 use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};

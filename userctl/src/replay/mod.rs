@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! `fairio replay`: runs traces, job files and programs on the simulated SSD.
+//! `fairio replay`: runs traces, job files and programs on a simulated disk or a real one.
 
 pub(crate) mod inputs;
 pub(crate) mod pacing;
+pub(crate) mod real;
+pub(crate) mod spread;
 pub(crate) mod table;
 
 use std::fs;
@@ -21,6 +23,7 @@ use ssd_model::{Priority, Profile, Scheduler};
 
 use self::inputs::Scenario;
 use self::pacing::Pacing;
+use self::real::{Measured, Real};
 use crate::capture::summary::Capture;
 use crate::output;
 use crate::trace::Reading;
@@ -29,6 +32,7 @@ use crate::trace::Reading;
 pub(crate) const VERSION: u32 = 1;
 const EXAMPLES: &str = "\
 Examples:
+  fairio replay backup --on /srv --host none,mqflashfq
   fairio replay db.fio backup.csv.gz --scheduler ooo,flin,cars
   fairio replay isolation --device cached --host none,mqflashfq
   fairio replay programs --device sn640 --host none,mqflashfq
@@ -89,6 +93,8 @@ pub(crate) struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    real: Real,
 }
 
 /// The report, with what it takes to make it again.
@@ -97,6 +103,9 @@ struct Document<'a> {
     version: u32,
     device: &'a str,
     device_changes: &'a [String],
+    /// If the device is real. `device` is then its folder.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    real: Option<&'a Measured>,
     seed: u64,
     speed: f64,
     load: Option<f64>,
@@ -220,6 +229,7 @@ impl Args {
     fn document<'a>(
         &'a self,
         options: &Options,
+        real: Option<&'a Measured>,
         first: &'a Replayed,
         all: &'a [Replayed],
     ) -> Document<'a> {
@@ -231,7 +241,8 @@ impl Args {
         });
         Document {
             version: VERSION,
-            device: &self.device,
+            device: real.map_or(&self.device, |real| &real.folder),
+            real,
             device_changes: &self.changes,
             seed: self.seed,
             speed: options.speed,
@@ -249,13 +260,21 @@ impl Args {
         }
     }
 
-    fn print_tables(&self, replayed: &Replayed, is_first: bool) -> Result<()> {
+    fn print_tables(
+        &self,
+        replayed: &Replayed,
+        real: Option<&Measured>,
+        is_first: bool,
+    ) -> Result<()> {
         let report = &replayed.report;
         if is_first {
             for capture in &replayed.captures {
                 output::print(capture.render() + "\n")?;
             }
-            output::print(table::device_lines(&self.device, report.empty_drive))?;
+            output::print(match real {
+                Some(real) => format!("real disk: {}\n", real.describe()),
+                None => table::device_lines(&self.device, report.empty_drive),
+            })?;
         }
         let pacing = self.pacing.describe(&report.inputs);
         output::print(table::render(pacing.as_deref(), report) + "\n")
@@ -280,27 +299,45 @@ pub(crate) fn run(args: Args) -> Result<()> {
         .map(|scenario| Ok((scenario, args.workload(scenario, &files)?)))
         .collect();
     let options = args.options(&device);
+    let workloads = workloads?;
+    let each = workloads.iter().map(|(_, (workload, _))| workload);
+    let session = args
+        .real
+        .on
+        .as_ref()
+        .map(|folder| args.real.prepare(folder, each, &options));
+    let mut session = session.transpose()?;
     let mut all = Vec::new();
-    for (scenario, (workload, captures)) in workloads? {
+    for (scenario, (workload, captures)) in workloads {
+        let scenario = scenario.map(|scenario| scenario.name.clone());
         let schedulers = args.schedulers(&captures)?;
+        let report = match &mut session {
+            Some(session) => session.replay(scenario.as_deref(), &workload, &options)?,
+            None => with_hint_if_slow(|| replay::run(&workload, &device, &schedulers, &options))?,
+        };
         let replayed = Replayed {
-            scenario: scenario.map(|scenario| scenario.name.clone()),
-            report: with_hint_if_slow(|| replay::run(&workload, &device, &schedulers, &options))?,
+            scenario,
+            report,
             captures,
         };
         for warning in &replayed.report.warnings {
             output::warn(output::printable(warning));
         }
         if !args.json {
-            args.print_tables(&replayed, all.is_empty())?;
+            let real = session.as_ref().map(|session| &session.measured);
+            args.print_tables(&replayed, real, all.is_empty())?;
         }
         all.push(replayed);
     }
     let first = all.first().context("there is nothing to replay")?;
+    let real = session.as_ref().map(|session| &session.measured);
     if args.json {
-        return output::print(output::json(&args.document(&options, first, &all))?);
+        return output::print(output::json(&args.document(&options, real, first, &all))?);
     }
-    output::print(table::baseline_note(&first.report.baseline))?;
+    output::print(match real {
+        Some(_) => table::ROUNDS_NOTE.to_owned(),
+        None => table::baseline_note(&first.report.baseline),
+    })?;
     if all.len() > 1 {
         let named = all
             .iter()

@@ -2,8 +2,9 @@
 
 //! A replay's results, for a terminal.
 
-use ssd_model::replay::{InputReport, Report, Run, Slowdowns};
+use ssd_model::replay::{real, InputReport, Report, Run, Slowdowns};
 
+use super::spread;
 use crate::bench::scores::{self, Score};
 use crate::{output, trace};
 
@@ -33,6 +34,7 @@ fn input_line(input: &InputReport) -> String {
 
 pub(crate) fn label(run: &Run) -> String {
     match run.host.as_str() {
+        host if run.scheduler == real::SCHEDULER => host.to_owned(),
         "none" => run.scheduler.clone(),
         host => format!("{host} on {}", run.scheduler),
     }
@@ -179,6 +181,11 @@ pub(super) fn overview<'a>(scenarios: impl Iterator<Item = (&'a str, &'a Report)
     output::columns(1, &rows)
 }
 
+pub(super) const ROUNDS_NOTE: &str = "\
+The first tables show, for each scheduler, the middle round by its worst of due. A slowdown is
+against the flow alone in that round, with no host scheduler.
+";
+
 pub(super) fn baseline_note(baseline: &str) -> String {
     format!(
         "A slowdown is against the flow alone under the same schedulers. \"common\", fairness and\n\
@@ -195,6 +202,13 @@ pub(super) fn render(pacing: Option<&str>, report: &Report) -> String {
         output::columns(1, &run_rows(&report.runs)),
     ] {
         text.extend(["\n", &rows]);
+    }
+    let spreads = report.runs.iter().filter_map(|run| {
+        let names = run.tenants.iter().map(|tenant| tenant.name.as_str());
+        Some((label(run), names.collect(), run.spread.as_ref()?))
+    });
+    if let Some(rows) = spread::rows(spreads) {
+        text.extend(["\n", &output::columns(2, &rows)]);
     }
     let tenants = report.runs.iter().take(1).flat_map(|run| &run.tenants);
     let short: Vec<_> = tenants

@@ -120,6 +120,11 @@ pub(crate) fn run(args: Args) -> Result<()> {
         csv(&all)?
     } else {
         let mut page = Page::new();
+        let replays = all.iter().filter_map(|input| match input {
+            Input::Replay(replay) => Some(replay),
+            _ => None,
+        });
+        replay::add_beside(&mut page, &replays.collect::<Vec<_>>())?;
         all.iter().try_for_each(|input| input.add_to(&mut page))?;
         page.finish()
     };

@@ -7,6 +7,7 @@ use std::iter;
 use anyhow::Result;
 use serde::Deserialize;
 use ssd_model::replay::score::{Verdict, Waits};
+use ssd_model::replay::{real, Spread};
 
 use super::bench::inert;
 use super::charts::{self, Row};
@@ -15,12 +16,15 @@ use crate::bench::scores::{self, Score};
 use crate::bench::summary;
 use crate::bench::table::figure;
 use crate::capture::summary::Capture;
+use crate::replay::real::Measured;
+use crate::replay::spread;
 
 /// As much of `fairio replay --json` as is drawn.
 #[derive(Deserialize)]
 pub(super) struct Replay {
     device: String,
     device_changes: Vec<String>,
+    real: Option<Measured>,
     #[serde(default)]
     pacing: Option<String>,
     #[serde(default)]
@@ -42,6 +46,7 @@ struct Run {
     tenants: Vec<Tenant>,
     worst_of_due: Option<f64>,
     kept_sum: Option<f64>,
+    spread: Option<Spread>,
 }
 
 #[derive(Deserialize)]
@@ -84,6 +89,7 @@ impl Replay {
 impl Run {
     fn label(&self) -> String {
         match self.host.as_str() {
+            host if self.scheduler == real::SCHEDULER => format!("measured {host}"),
             "none" => format!("simulated {}", self.scheduler),
             host => format!("simulated {host} on {}", self.scheduler),
         }
@@ -91,7 +97,10 @@ impl Run {
 }
 
 pub(super) fn add(page: &mut Page, replay: &Replay) -> Result<()> {
-    let title = format!("Replay on the simulated SSD {}", replay.device());
+    let title = match &replay.real {
+        Some(real) => format!("Replay on the real disk of {}", real.describe()),
+        None => format!("Replay on the simulated SSD {}", replay.device()),
+    };
     page.text("h2", &title);
     for remark in replay.pacing.iter().chain(&replay.warnings) {
         page.text("p", remark);
@@ -108,6 +117,55 @@ pub(super) fn add(page: &mut Page, replay: &Replay) -> Result<()> {
         }
         add_kept(page, runs)?;
         add_latencies(page, runs, &replay.captures)?;
+    }
+    Ok(())
+}
+
+/// Draws each workload that ran on a real disk beside the same flows on each simulated one.
+pub(super) fn add_beside(page: &mut Page, replays: &[&Replay]) -> Result<()> {
+    let names =
+        |run: &Run| -> Vec<String> { run.flows.iter().map(|flow| flow.name.clone()).collect() };
+    let (real, models): (Vec<&Replay>, Vec<&Replay>) =
+        replays.iter().partition(|replay| replay.real.is_some());
+    for replay in real {
+        for measured in replay.runs.chunk_by(|a, b| a.scenario == b.scenario) {
+            let mut runs: Vec<_> = measured.iter().map(|run| (run.label(), run)).collect();
+            let flows = names(&measured[0]);
+            for model in &models {
+                let same = model
+                    .runs
+                    .iter()
+                    .filter(|run| run.scenario == measured[0].scenario && names(run) == flows);
+                runs.extend(same.map(|run| (format!("{}: {}", model.device, run.label()), run)));
+            }
+            if runs.len() == measured.len() {
+                continue;
+            }
+            let subject = measured[0].scenario.as_deref().unwrap_or("The replay");
+            page.text(
+                "h2",
+                &format!("{subject} on {}, beside the model", replay.device),
+            );
+            page.legend(&flows);
+            let mut chart = |title, unit, value: fn(&Flow) -> Option<f64>| {
+                let values = |run: &Run| {
+                    run.flows
+                        .iter()
+                        .map(|flow| value(flow).unwrap_or(f64::NAN))
+                        .collect()
+                };
+                let rows: Vec<Row> = runs
+                    .iter()
+                    .map(|(label, run)| (label.clone(), values(run)))
+                    .collect();
+                charts::bars(unit, &rows).map(|svg| page.chart(title, &svg))
+            };
+            chart("Throughput", "MB/s", |flow| Some(flow.bytes_per_s / 1e6))?;
+            chart("Mean latency", "ms", |flow| Some(flow.mean_us? / 1e3))?;
+            chart("99th percentile of latency", "ms", |flow| {
+                Some(flow.p99_us? / 1e3)
+            })?;
+        }
     }
     Ok(())
 }
@@ -152,6 +210,13 @@ fn add_kept(page: &mut Page, runs: &[Run]) -> Result<()> {
     page.legend(&names);
     page.chart(charts::KEPT, &charts::kept(&bars)?);
     page.table(2, &scores::rows(rows.into_iter()));
+    let spreads = runs.iter().filter_map(|run| {
+        let names = run.tenants.iter().map(|tenant| tenant.name.as_str());
+        Some((run.label(), names.collect(), run.spread.as_ref()?))
+    });
+    if let Some(rows) = spread::rows(spreads) {
+        page.table(2, &rows);
+    }
     Ok(())
 }
 
