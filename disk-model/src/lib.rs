@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! A discrete-event NVMe SSD simulator with FLIN and CARS.
+//! A discrete-event NVMe SSD simulator with FLIN and CARS, and a model of cloud volumes.
 //!
 //! A [`Profile`] describes a [`Device`], and a [`Scheduler`] orders the work inside it.
 
@@ -14,6 +14,7 @@ mod sched;
 mod submissions;
 mod time;
 mod transaction;
+mod volume;
 
 pub use command::{Command, Completion, Counters, Op};
 pub use device::{Device, MAX_FLOWS};

@@ -36,10 +36,6 @@ impl Submissions {
         }
     }
 
-    pub(crate) fn count(&self) -> usize {
-        self.queues.len()
-    }
-
     /// Every queue once, beginning with `first`, which may be one past the last.
     pub(crate) fn rotation(&self, first: usize) -> impl Iterator<Item = usize> {
         (first..self.queues.len()).chain(0..first)

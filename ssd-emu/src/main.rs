@@ -34,8 +34,8 @@ const MAX_DISCARD_BYTES: u32 = 64 << 20;
 #[derive(Parser)]
 #[command(version, max_term_width = 100)]
 struct Args {
-    /// A preset (sn640, 980pro, flin-paper, cars-paper, mqsim-default, small, cached, tabs-paper)
-    /// or a TOML profile
+    /// A preset (sn640, 980pro, flin-paper, cars-paper, mqsim-default, small, cached, tabs-paper),
+    /// a cloud volume (aws-gp3, aws-gp2, aws-io2, gcp-hyperdisk, azure-p30) or a TOML profile
     #[arg(short, long, default_value = "small")]
     device: String,
     /// Change a setting of the device, as in write_cache.size_mib=64

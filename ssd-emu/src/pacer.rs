@@ -202,6 +202,24 @@ mod tests {
     }
 
     #[test]
+    fn a_cloud_volume_is_paced_by_its_limit() {
+        let profile = Profile::load("aws-gp3").unwrap();
+        let mut pacer =
+            Pacer::new(&profile, &Scheduler::default(), 0, 1.0, 1, Flows::Queues).unwrap();
+        let (mut now, mut done) = (Duration::ZERO, Vec::new());
+        for tag in 0..3000 {
+            pacer
+                .submit(now, 0, tag, page(Op::Read, tag.into()))
+                .unwrap();
+        }
+        while let Some(next) = pacer.collect(now, 0, &mut done) {
+            now = next;
+        }
+        assert_eq!(done.len(), 3000);
+        assert!((990..1000).contains(&now.as_millis()), "{now:?}");
+    }
+
+    #[test]
     fn each_queue_gets_its_own_tags_and_lateness_is_counted() {
         let mut pacer = pacer(1.0);
         pacer

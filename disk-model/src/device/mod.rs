@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! The simulated SSD, driven one event at a time.
+//! A simulated disk, driven one event at a time.
 
 mod cache;
 mod controller;
@@ -10,22 +10,18 @@ mod flash;
 mod link;
 mod packer;
 mod room;
-
-use std::collections::VecDeque;
+mod ssd;
 
 use crate::error::{Error, Result};
-use crate::ftl::Ftl;
-use crate::sched::Fetch;
-use crate::submissions::Submissions;
+use crate::profile::Model;
+use crate::volume::Volume;
 use crate::{Command, Completion, Counters, Nanos, Op, Priority, Profile, Scheduler};
-use controller::Controller;
-use die::Dispatcher;
-use flash::Flash;
+use ssd::Ssd;
 
 /// The most submission queues of a device, and so the most flows in a run.
 pub const MAX_FLOWS: usize = io_readers::MAX_FLOWS;
 
-/// An NVMe SSD that keeps time and no data. Each submission queue is one flow.
+/// An NVMe SSD or a cloud volume, which keeps time and no data. Each submission queue is one flow.
 ///
 /// ```
 /// use disk_model::{Command, Device, Nanos, Op, Priority, Profile};
@@ -40,20 +36,23 @@ pub const MAX_FLOWS: usize = io_readers::MAX_FLOWS;
 /// # Ok::<(), disk_model::Error>(())
 /// ```
 pub struct Device {
-    controller: Controller,
-    queues: Submissions,
-    fetch: Box<dyn Fetch>,
-    fetch_watches_dies: bool,
-    /// When to look at the submission queues next.
-    fetch_at: Nanos,
-    next_step: Nanos,
-    completions: VecDeque<Completion>,
+    kind: Kind,
+    queues: usize,
     capacity_bytes: u64,
+}
+
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a run has one device, and the SSD is its hot path"
+)]
+enum Kind {
+    Ssd(Ssd),
+    Volume(Volume),
 }
 
 impl Device {
     /// A device with a submission queue for each of `queues`. The seed lays out the data that the
-    /// profile says it starts with; nothing else is random.
+    /// profile says it starts with, and draws whatever it says is random.
     pub fn new(
         profile: &Profile,
         scheduler: &Scheduler,
@@ -66,22 +65,20 @@ impl Device {
                 queues.len()
             )));
         }
-        let settings = &profile.settings;
-        let ftl = Ftl::new(settings, queues.len(), seed);
-        let dispatcher = Dispatcher::new(settings, ftl, scheduler.die_stages(settings, queues));
-        let fetch = scheduler.fetch_stage(settings, queues.len());
+        let kind = match &profile.model {
+            Model::Ssd(settings) => Kind::Ssd(Ssd::new(settings, scheduler, queues, seed)),
+            Model::Volume(settings) if *scheduler == Scheduler::default() => {
+                Kind::Volume(Volume::new(settings, seed))
+            }
+            Model::Volume(_) => {
+                return Err(Error::new(format!(
+                    "{scheduler} schedules flash, and a cloud volume has none"
+                )));
+            }
+        };
         Ok(Self {
-            controller: Controller::new(
-                settings,
-                Flash::new(settings, dispatcher),
-                fetch.watches_dies(),
-            ),
-            queues: Submissions::new(settings, queues.len()),
-            fetch_watches_dies: fetch.watches_dies(),
-            fetch,
-            fetch_at: Nanos::MAX,
-            next_step: Nanos::MAX,
-            completions: VecDeque::new(),
+            kind,
+            queues: queues.len(),
             capacity_bytes: profile.capacity_bytes(),
         })
     }
@@ -90,40 +87,41 @@ impl Device {
     /// `tag` comes back in the [`Completion`].
     pub fn submit(&mut self, now: Nanos, queue: usize, command: Command, tag: u64) -> Result<()> {
         self.check(queue, &command)?;
-        while self.has_step(now) {
-            self.step();
+        match &mut self.kind {
+            Kind::Ssd(ssd) => ssd.submit(now, queue, command, tag),
+            Kind::Volume(volume) => volume.submit(now, queue, command, tag),
         }
-        self.controller.now = self.controller.now.max(now);
-        self.queues.push(queue, command, tag);
-        self.fetch_commands();
-        self.settle();
         Ok(())
     }
 
     /// Runs to the next completion, but not past `until`.
     pub fn poll(&mut self, until: Nanos) -> Option<Completion> {
-        while self.completions.is_empty() && self.has_step(until) {
-            self.step();
+        match &mut self.kind {
+            Kind::Ssd(ssd) => ssd.poll(until),
+            Kind::Volume(volume) => volume.poll(until),
         }
-        self.completions
-            .pop_front_if(|completion| completion.at <= until)
     }
 
     /// The earliest time at which [`Device::poll`] has anything to do, unless the device is idle.
     /// Not every event completes a command.
     pub fn next_event(&self) -> Option<Nanos> {
-        let uncollected = self.completions.front().map(|completion| completion.at);
-        uncollected.or(Some(self.next_step).filter(|&at| at != Nanos::MAX))
+        match &self.kind {
+            Kind::Ssd(ssd) => ssd.next_event(),
+            Kind::Volume(volume) => volume.next_event(),
+        }
     }
 
-    /// What the flash has done so far.
+    /// What the flash has done so far. A volume has none.
     pub fn counters(&self) -> Counters {
-        self.controller.flash.dispatcher.counters
+        match &self.kind {
+            Kind::Ssd(ssd) => ssd.counters(),
+            Kind::Volume(_) => Counters::default(),
+        }
     }
 
     fn check(&self, queue: usize, command: &Command) -> Result<()> {
         let transfers = !matches!(command.op, Op::Flush | Op::Discard);
-        let cause = if queue >= self.queues.count() {
+        let cause = if queue >= self.queues {
             format!("there is no queue {queue}")
         } else if command.end() > self.capacity_bytes {
             format!("the device has {} bytes", self.capacity_bytes)
@@ -133,71 +131,5 @@ impl Device {
             return Ok(());
         };
         Err(Error::at(format!("{command:?}"), cause))
-    }
-
-    /// Starts what can start, and notes when the next event is.
-    #[inline]
-    fn settle(&mut self) {
-        let controller = &mut self.controller;
-        controller.settle();
-        let link = controller
-            .to_host
-            .arrivals
-            .next()
-            .min(controller.to_device.arrivals.next());
-        let front = self.fetch_at.min(controller.firmware_at);
-        self.next_step = link.min(controller.flash.next_event()).min(front);
-    }
-
-    fn has_step(&self, until: Nanos) -> bool {
-        self.next_step <= until && self.next_step != Nanos::MAX
-    }
-
-    #[inline]
-    fn step(&mut self) {
-        let now = self.next_step;
-        self.controller.now = now;
-        if let Some(freed) = self.controller.step_flash() {
-            if self.fetch_watches_dies && freed {
-                self.fetch_commands();
-            }
-        } else if let Some(id) = self.controller.to_host.arrivals.pop(now) {
-            self.complete(now, id);
-        } else if let Some(id) = self.controller.to_device.arrivals.pop(now) {
-            self.controller.data_arrived(id);
-        } else if self.fetch_at <= now {
-            self.fetch_commands();
-        }
-        self.settle();
-    }
-
-    fn complete(&mut self, at: Nanos, id: u32) {
-        let active = self.controller.retire(id);
-        self.queues.completed(active.queue);
-        self.completions.push_back(Completion {
-            at,
-            queue: active.queue,
-            tag: active.tag,
-        });
-        if self.queues.any_waiting() {
-            // Just after, so that a flow that answers a completion at once is never seen idle.
-            self.fetch_at = self.fetch_at.min(at + Nanos(1));
-        }
-    }
-
-    fn fetch_commands(&mut self) {
-        self.fetch_at = Nanos::MAX;
-        while self.queues.any_waiting() && self.controller.has_room() {
-            let now = self.controller.now;
-            let Some((queue, position)) =
-                self.fetch.pick(now, &mut self.queues, &mut self.controller)
-            else {
-                self.fetch_at = self.fetch.retry_at();
-                return;
-            };
-            if let Some(submitted) = self.queues.take(queue, position) {
-                self.controller.accept(queue, submitted);
-            }
-        }
     }
 }

@@ -112,7 +112,7 @@ mod tests {
     fn evicts_the_least_recent_and_cleans_its_neighbours_with_it() {
         let profile = Profile::load("small").unwrap();
         let profile = profile.with(&["mapping.cached_entries=2"]).unwrap();
-        let mut table = CachedTable::new(&profile.settings).unwrap();
+        let mut table = CachedTable::new(profile.ssd().unwrap()).unwrap();
         assert_eq!(table.touch(0, true), None);
         assert_eq!(table.touch(1, true), None);
         assert_eq!(table.touch(0, false), None);

@@ -57,7 +57,7 @@ proptest! {
             "geometry.overprovisioning=0.125",
             "collection.start_free_blocks=2",
         ];
-        let settings = Profile::load("small").unwrap().with(&changes).unwrap().settings;
+        let settings = Profile::load("small").unwrap().with(&changes).unwrap().ssd().unwrap().clone();
         let mut plane = Plane::new(&settings);
         let pages = plane.logical_pages();
         if let Some(fill) = fill {

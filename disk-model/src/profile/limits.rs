@@ -9,6 +9,19 @@ const MAX_DIES_PER_CHANNEL: u32 = u64::BITS;
 const MAX_FLASH_PAGES: u64 = 1 << 30;
 const MAX_FLASH_UNITS: u64 = 1 << 31;
 
+/// Returns an error that names the first key outside its range.
+macro_rules! within {
+    ($settings:expr; $($section:ident . $key:ident : $least:expr, $most:expr;)*) => {$(
+        let value = $settings.$section.$key;
+        if !($least..=$most).contains(&value) {
+            let key = concat!(stringify!($section), ".", stringify!($key));
+            let limit = format!("{value} is outside {} to {}", $least, $most);
+            return Err(Error::at(key, limit));
+        }
+    )*};
+}
+pub(super) use within;
+
 impl Settings {
     pub(super) fn check(&self) -> Result<()> {
         self.check_ranges()?;
@@ -83,17 +96,7 @@ impl Settings {
     }
 
     fn check_ranges(&self) -> Result<()> {
-        macro_rules! within {
-            ($($section:ident . $key:ident : $least:expr, $most:expr;)*) => {$(
-                let value = self.$section.$key;
-                if !($least..=$most).contains(&value) {
-                    let key = concat!(stringify!($section), ".", stringify!($key));
-                    let limit = format!("{value} is outside {} to {}", $least, $most);
-                    return Err(Error::at(key, limit));
-                }
-            )*};
-        }
-        within! {
+        within! { self;
             geometry.channels: 1, 64;
             geometry.chips_per_channel: 1, MAX_DIES_PER_CHANNEL;
             geometry.dies_per_chip: 1, MAX_DIES_PER_CHANNEL;

@@ -4,20 +4,26 @@
 
 mod limits;
 mod settings;
+mod volume;
 
 use std::path::Path;
 
+use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use crate::error::{Error, Result};
-use crate::{input, Command, Op};
+use crate::{input, Command};
 pub(crate) use settings::{
     ChannelFirst, InitialState, MultiPlane, Settings, ENTRY_BYTES, MAX_PAGE_TYPES, MAX_PLANE_PAGES,
 };
+pub(crate) use volume::VolumeSettings;
 
 const VERSION: i64 = 1;
+const VOLUME_BLOCK_BYTES: u32 = 4096;
+/// A volume takes whatever it is sent, so this is the driver's limit.
+const VOLUME_COMMANDS: u32 = 1024;
 
-const PRESETS: [(&str, &str); 8] = [
+const PRESETS: [(&str, &str); 13] = [
     ("flin-paper", include_str!("../../presets/flin-paper.toml")),
     ("cars-paper", include_str!("../../presets/cars-paper.toml")),
     ("small", include_str!("../../presets/small.toml")),
@@ -29,13 +35,27 @@ const PRESETS: [(&str, &str); 8] = [
     ),
     ("sn640", include_str!("../../presets/sn640.toml")),
     ("980pro", include_str!("../../presets/980pro.toml")),
+    ("aws-gp3", include_str!("../../presets/aws-gp3.toml")),
+    ("aws-gp2", include_str!("../../presets/aws-gp2.toml")),
+    ("aws-io2", include_str!("../../presets/aws-io2.toml")),
+    (
+        "gcp-hyperdisk",
+        include_str!("../../presets/gcp-hyperdisk.toml"),
+    ),
+    ("azure-p30", include_str!("../../presets/azure-p30.toml")),
 ];
 
 /// A description of a device that has been checked against the model's limits.
 #[derive(Clone, Debug)]
 pub struct Profile {
     table: Table,
-    pub(crate) settings: Settings,
+    pub(crate) model: Model,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Model {
+    Ssd(Box<Settings>),
+    Volume(VolumeSettings),
 }
 
 impl Profile {
@@ -85,59 +105,80 @@ impl Profile {
 
     /// The bytes that the host can address.
     pub fn capacity_bytes(&self) -> u64 {
-        u64::from(self.settings.host_pages()) * u64::from(self.page_bytes())
+        match &self.model {
+            Model::Ssd(settings) => u64::from(settings.host_pages()) * u64::from(self.page_bytes()),
+            Model::Volume(settings) => u64::from(settings.volume.size_gib) << 30,
+        }
     }
 
-    /// The size of a flash page.
+    /// The size of a flash page, or of a volume's block.
     pub fn page_bytes(&self) -> u32 {
-        self.settings.geometry.page_bytes
+        self.ssd()
+            .map_or(VOLUME_BLOCK_BYTES, |settings| settings.geometry.page_bytes)
     }
 
     /// Whether a completed write can be lost with the power, so that flush and FUA matter.
     pub fn has_write_cache(&self) -> bool {
-        self.settings.write_cache.size_mib > 0 && !self.settings.write_cache.protected
+        let cache = self.ssd().map(|settings| &settings.write_cache);
+        cache.is_some_and(|cache| cache.size_mib > 0 && !cache.protected)
     }
 
-    /// Whether it starts with no data, and so collects no garbage until it has been filled.
+    /// Whether it is flash that starts with no data, and so collects no garbage until it is full.
     pub fn starts_empty(&self) -> bool {
-        self.settings.initial.state == InitialState::Empty
+        self.ssd()
+            .is_some_and(|settings| settings.initial.state == InitialState::Empty)
     }
 
     /// The commands of one queue that it works on at once.
     pub fn commands_per_queue(&self) -> u32 {
-        self.settings.host.commands_per_queue
+        self.ssd()
+            .map_or(VOLUME_COMMANDS, |settings| settings.host.commands_per_queue)
     }
 
     /// The seconds of the whole device that a command asks for.
     pub fn demand(&self, command: &Command) -> f64 {
-        let (settings, page_bytes) = (&self.settings, self.page_bytes());
-        let (page_us, unit_bytes) = match command.op {
-            Op::Read => (settings.flash.read_us, page_bytes),
-            _ => (settings.flash.program_us, settings.unit_bytes()),
-        };
-        // A recorded offset can be beyond any page number.
-        let offset = command.offset % u64::from(page_bytes);
-        let units = Command { offset, ..*command }.pages(unit_bytes).len();
-        let pages = units as f64 / f64::from(page_bytes / unit_bytes);
-        pages * page_us / 1e6 / f64::from(settings.dies())
+        match &self.model {
+            Model::Ssd(settings) => settings.demand(command),
+            Model::Volume(settings) => crate::volume::demand(settings, command),
+        }
     }
 
-    /// The memory that the mapping of one such device takes once it is all written.
+    /// The memory that the mapping of one such device takes once it is all written. It is never 0.
     pub fn table_bytes(&self) -> u64 {
-        let flash_pages =
-            u64::from(self.settings.planes()) * u64::from(self.settings.plane_pages());
-        let pages = flash_pages + u64::from(self.settings.host_pages());
-        4 * pages * u64::from(self.settings.page_units())
+        self.ssd().map_or(1, |settings| {
+            let flash_pages = u64::from(settings.planes()) * u64::from(settings.plane_pages());
+            let pages = flash_pages + u64::from(settings.host_pages());
+            4 * pages * u64::from(settings.page_units())
+        })
+    }
+
+    pub(crate) fn ssd(&self) -> Option<&Settings> {
+        match &self.model {
+            Model::Ssd(settings) => Some(settings),
+            Model::Volume(_) => None,
+        }
     }
 
     fn from_table(table: Table) -> Result<Self> {
-        let settings: Settings = table
-            .clone()
-            .try_into()
-            .map_err(|cause| Error::new(cause.to_string().trim().replace('\n', " ")))?;
-        settings.check()?;
-        Ok(Self { table, settings })
+        let model = match ["volume", "geometry"].map(|section| table.contains_key(section)) {
+            [true, true] => {
+                return Err(Error::new(
+                    "a device has either a [volume] or a [geometry] of flash",
+                ))
+            }
+            [true, false] => Model::Volume(read(&table, VolumeSettings::check)?),
+            [false, _] => Model::Ssd(Box::new(read(&table, Settings::check)?)),
+        };
+        Ok(Self { table, model })
     }
+}
+
+fn read<T: DeserializeOwned>(table: &Table, check: fn(&T) -> Result<()>) -> Result<T> {
+    let settings = table.clone().try_into();
+    let settings =
+        settings.map_err(|cause| Error::new(cause.to_string().trim().replace('\n', " ")))?;
+    check(&settings)?;
+    Ok(settings)
 }
 
 fn preset(name: &str) -> Result<&'static str> {

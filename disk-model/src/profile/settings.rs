@@ -6,6 +6,8 @@
 
 use serde::Deserialize;
 
+use crate::{Command, Op};
+
 /// The size of a mapping entry in a translation page.
 pub(crate) const ENTRY_BYTES: u32 = 4;
 /// The most pages in a plane whose addresses fit an entry.
@@ -207,6 +209,20 @@ impl Settings {
 
     pub(crate) fn page_units(&self) -> u32 {
         self.geometry.page_bytes / self.unit_bytes()
+    }
+
+    /// The seconds of all the dies that a command asks for.
+    pub(crate) fn demand(&self, command: &Command) -> f64 {
+        let page_bytes = self.geometry.page_bytes;
+        let (page_us, unit_bytes) = match command.op {
+            Op::Read => (self.flash.read_us, page_bytes),
+            _ => (self.flash.program_us, self.unit_bytes()),
+        };
+        // A recorded offset can be beyond any page number.
+        let offset = command.offset % u64::from(page_bytes);
+        let units = Command { offset, ..*command }.pages(unit_bytes).len();
+        let pages = units as f64 / f64::from(page_bytes / unit_bytes);
+        pages * page_us / 1e6 / f64::from(self.dies())
     }
 
     /// The valid pages that a die may hold when data can go to any. With no more, its emptiest

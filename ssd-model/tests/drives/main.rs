@@ -9,6 +9,7 @@ mod mechanisms;
 mod profiles;
 mod published;
 mod timed;
+mod volumes;
 
 use common::{assert_near, device, run};
 

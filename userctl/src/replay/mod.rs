@@ -48,8 +48,8 @@ pub(crate) struct Args {
     /// another, each beside the other inputs
     #[arg(value_name = "INPUT", required_unless_present = "show_device")]
     inputs: Vec<PathBuf>,
-    /// A preset (sn640, 980pro, flin-paper, cars-paper, mqsim-default, small, cached, tabs-paper)
-    /// or a TOML profile
+    /// A preset (sn640, 980pro, flin-paper, cars-paper, mqsim-default, small, cached, tabs-paper),
+    /// a cloud volume (aws-gp3, aws-gp2, aws-io2, gcp-hyperdisk, azure-p30) or a TOML profile
     #[arg(short, long, default_value = "flin-paper")]
     device: String,
     /// Change a setting of the device, as in initial.state=steady

@@ -99,7 +99,7 @@ impl Run {
 pub(super) fn add(page: &mut Page, replay: &Replay) -> Result<()> {
     let title = match &replay.real {
         Some(real) => format!("Replay on the real disk of {}", real.describe()),
-        None => format!("Replay on the simulated SSD {}", replay.device()),
+        None => format!("Replay on the simulated disk {}", replay.device()),
     };
     page.text("h2", &title);
     for remark in replay.pacing.iter().chain(&replay.warnings) {

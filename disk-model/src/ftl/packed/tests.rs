@@ -68,7 +68,7 @@ proptest! {
             fill.map_or("empty", |_| "steady"),
             fill.unwrap_or(0.0),
         )).unwrap();
-        let mut ftl = Packed::new(&profile.settings, 1, seed);
+        let mut ftl = Packed::new(profile.ssd().unwrap(), 1, seed);
         let mut expected: BTreeSet<_> = (0..UNITS).filter(|&unit| ftl.is_mapped(unit)).collect();
         assert_eq!(expected.len(), 2 * (f64::from(UNITS / 2) * fill.unwrap_or(0.0)) as usize);
 

@@ -245,7 +245,11 @@ mod tests {
     }
 
     fn settings() -> Settings {
-        crate::Profile::load("flin-paper").unwrap().settings
+        crate::Profile::load("flin-paper")
+            .unwrap()
+            .ssd()
+            .unwrap()
+            .clone()
     }
 
     /// A stage that has seen flows 0 and 1 read intensely in the first epoch, and flow 2 not.

@@ -152,7 +152,7 @@ mod tests {
     use crate::Profile;
 
     fn stage() -> WaitBalance {
-        let timing = Timing::new(&Profile::load("flin-paper").unwrap().settings);
+        let timing = Timing::new(Profile::load("flin-paper").unwrap().ssd().unwrap());
         WaitBalance::new(&Options::default(), 1, timing)
     }
 
