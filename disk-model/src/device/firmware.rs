@@ -7,13 +7,18 @@
 
 use std::collections::VecDeque;
 
+use super::stalls::Stalls;
 use crate::profile::Settings;
 use crate::time::{Draws, Lane};
-use crate::{Nanos, Op};
+use crate::{Command, Nanos, Op};
 
 pub(super) struct Firmware {
     read_time: Nanos,
     write_time: Nanos,
+    flush_time: Nanos,
+    discard_time: Nanos,
+    discard_us_per_byte: f64,
+    stalls: Stalls,
     latency: Nanos,
     jitter_ns: f64,
     draws: Draws,
@@ -28,6 +33,9 @@ pub(super) struct Firmware {
     /// How many of each queue's first commands have been handled.
     handled: [usize; 2],
     spare_reads: u32,
+    /// When each flush has had its own time, and when the last of them has.
+    flushed: Lane,
+    last_flushed: Nanos,
 }
 
 #[derive(Clone, Copy)]
@@ -38,11 +46,17 @@ struct Waiting {
 
 impl Firmware {
     /// `None` if every command starts as it is fetched.
-    pub(super) fn new(settings: &Settings) -> Option<Self> {
+    pub(super) fn new(settings: &Settings, seed: u64) -> Option<Self> {
         let firmware = &settings.firmware;
         (settings.packs() || *firmware != Default::default()).then(|| Self {
             read_time: Nanos::from_micros(firmware.read_us),
             write_time: Nanos::from_micros(firmware.write_us),
+            flush_time: Nanos::from_micros(firmware.flush_us),
+            discard_time: Nanos::from_micros(firmware.write_us + firmware.discard_us),
+            discard_us_per_byte: firmware.discard_us_per_mib / f64::from(1 << 20),
+            stalls: Stalls::new(settings, seed),
+            flushed: Lane::default(),
+            last_flushed: Nanos::ZERO,
             latency: Nanos::from_micros(firmware.latency_us),
             jitter_ns: firmware.jitter_us * 1e3,
             draws: Draws::default(),
@@ -60,15 +74,18 @@ impl Firmware {
     }
 
     pub(super) fn next_event(&self) -> Nanos {
-        self.ready.next()
+        self.ready.next().min(self.flushed.next())
     }
 
-    pub(super) fn accept(&mut self, now: Nanos, command: u32, op: Op) {
+    pub(super) fn accept(&mut self, now: Nanos, command: u32, Command { op, bytes, .. }: Command) {
         let own_time = match op {
             Op::Read => self.read_time,
+            Op::Discard => {
+                self.discard_time + Nanos::from_micros(self.discard_us_per_byte * f64::from(bytes))
+            }
             _ => self.write_time,
         };
-        self.busy_until = self.busy_until.max(now) + own_time;
+        self.busy_until = self.stalls.past(self.busy_until.max(now)) + own_time;
         let jitter = Nanos((self.jitter_ns * self.draws.next()) as u64);
         self.last_ready = self.last_ready.max(self.busy_until + self.latency + jitter);
         let queue = usize::from(op == Op::Read && !self.in_order);
@@ -98,6 +115,21 @@ impl Firmware {
         self.handled[queue] -= 1;
         self.spare_reads -= u32::from(op == Op::Read);
         Some(command)
+    }
+
+    /// Whether a flush that starts now must also wait for [`Firmware::flush_ended`].
+    pub(super) fn times_flush(&mut self, now: Nanos, command: u32) -> bool {
+        let is_timed = self.flush_time > Nanos::ZERO;
+        if is_timed {
+            self.last_flushed = self.last_flushed.max(now) + self.flush_time;
+            self.flushed.push(self.last_flushed, command);
+        }
+        is_timed
+    }
+
+    #[inline]
+    pub(super) fn flush_ended(&mut self, now: Nanos) -> Option<u32> {
+        self.flushed.pop(now)
     }
 
     pub(super) fn read_ended(&mut self) {

@@ -8,6 +8,7 @@
 use std::collections::VecDeque;
 
 use super::die::{Die, Dispatcher, Phase};
+use super::slc::SlcCache;
 use crate::ftl::Ftl;
 use crate::profile::{ChannelFirst, Settings};
 use crate::sched::Running;
@@ -45,6 +46,7 @@ pub(super) struct Flash {
     unloaded: Lane,
     commanded: Lane,
     first: ChannelFirst,
+    slc: Option<SlcCache>,
 }
 
 impl Flash {
@@ -64,6 +66,7 @@ impl Flash {
             unloaded: Lane::default(),
             commanded: Lane::default(),
             first: settings.channel.first,
+            slc: SlcCache::new(settings),
         }
     }
 
@@ -259,10 +262,13 @@ impl Flash {
         }
         let (op, timing) = (die.batch[0].op, &self.dispatcher.timing);
         let mut occupied = timing.command(die.batch.len());
+        let mut array = timing.array_for(op, &die.batch);
         if op == FlashOp::Program {
             occupied += timing.transfer(die.batch.iter().map(|page| page.bytes).sum());
+            if let Some(slc) = &mut self.slc {
+                array = slc.program(now + occupied, die.batch.len(), array);
+            }
         }
-        let array = timing.array_for(op, &die.batch);
         self.run_array(index, now + suspending + occupied + array);
         Some(occupied)
     }

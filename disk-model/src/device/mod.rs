@@ -10,7 +10,9 @@ mod flash;
 mod link;
 mod packer;
 mod room;
+mod slc;
 mod ssd;
+mod stalls;
 
 use crate::error::{Error, Result};
 use crate::profile::Model;

@@ -39,6 +39,7 @@ impl Ssd {
                 settings,
                 Flash::new(settings, dispatcher),
                 fetch.watches_dies(),
+                seed,
             ),
             queues: Submissions::new(settings, queues.len()),
             fetch_watches_dies: fetch.watches_dies(),

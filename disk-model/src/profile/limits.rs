@@ -44,6 +44,12 @@ impl Settings {
         if self.collection.urgent_free_blocks > self.collection.start_free_blocks {
             return refuse("collection.urgent_free_blocks exceeds start_free_blocks".into());
         }
+        if self.firmware.stall_ms > 0.0 && self.firmware.stall_every_ms < 1.0 {
+            return refuse("firmware.stall_ms needs a stall_every_ms of at least 1".into());
+        }
+        if self.slc_cache.size_mib > 0 && self.slc_cache.full_program_us < self.flash.program_us {
+            return refuse("slc_cache.full_program_us must be at least flash.program_us".into());
+        }
         // With this much spare, a plane that must collect always has a block with garbage in it.
         let needed = self.collection.start_free_blocks + 2;
         let used = self
@@ -129,6 +135,11 @@ impl Settings {
             firmware.latency_us: 0.0, 1e6;
             firmware.jitter_us: 0.0, 1e6;
             firmware.reads: 0, 65_536;
+            firmware.flush_us: 0.0, 1e6;
+            firmware.discard_us: 0.0, 1e6;
+            firmware.discard_us_per_mib: 0.0, 1e6;
+            firmware.stall_ms: 0.0, 1e5;
+            firmware.stall_every_ms: 0.0, 1e9;
             mapping.cached_entries: 0, 1 << 26;
             journal.bytes_per_write: 0, 65_536;
             journal.commit_kib: 0, 1 << 24;
@@ -136,6 +147,10 @@ impl Settings {
             journal.commit_tail: 0.0, 4.0;
             write_cache.size_mib: 0, 16_384;
             write_cache.write_back_above: 0.0, 0.99;
+            slc_cache.size_mib: 0, 1 << 24;
+            slc_cache.full_program_us: 0.0, 1e6;
+            slc_cache.drain_mib_per_s: 0.0, 1e6;
+            read_ahead.kib: 0, 16_384;
             collection.start_free_blocks: 2, 32_768;
             collection.urgent_free_blocks: 2, 32_768;
             initial.fill: 0.0, 1.0;

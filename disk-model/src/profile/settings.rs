@@ -27,6 +27,10 @@ pub(crate) struct Settings {
     #[serde(default)]
     pub journal: Journal,
     pub write_cache: WriteCache,
+    #[serde(default)]
+    pub slc_cache: SlcCache,
+    #[serde(default)]
+    pub read_ahead: ReadAhead,
     pub collection: Collection,
     pub initial: Initial,
 }
@@ -125,6 +129,11 @@ pub(crate) struct Firmware {
     pub jitter_us: f64,
     pub reads: u32,
     pub in_order: bool,
+    pub flush_us: f64,
+    pub discard_us: f64,
+    pub discard_us_per_mib: f64,
+    pub stall_ms: f64,
+    pub stall_every_ms: f64,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -153,6 +162,20 @@ pub(crate) struct WriteCache {
     pub pages_per_plane: u32,
     #[serde(default)]
     pub protected: bool,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct SlcCache {
+    pub size_mib: u32,
+    pub full_program_us: f64,
+    pub drain_mib_per_s: f64,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ReadAhead {
+    pub kib: u32,
 }
 
 #[derive(Clone, Debug, Deserialize)]

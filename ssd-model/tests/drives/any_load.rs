@@ -5,6 +5,16 @@
 use proptest::prelude::*;
 use ssd_model::{Command, Device, Nanos, Op, Priority, Profile};
 
+const OPTIONAL: [&str; 7] = [
+    "firmware.flush_us=300",
+    "firmware.discard_us_per_mib=1000",
+    "firmware.stall_ms=1",
+    "firmware.stall_every_ms=5",
+    "slc_cache.size_mib=1",
+    "slc_cache.full_program_us=3000",
+    "read_ahead.kib=61",
+];
+
 fn any_command() -> impl Strategy<Value = (u64, usize, Command)> {
     let op = prop::sample::select(vec![
         Op::Read,
@@ -40,6 +50,7 @@ proptest! {
         firmware_us in prop::sample::select(vec![0, 5]),
         protected: bool,
         in_order: bool,
+        optional: bool,
     ) {
         let (entries, journal) = if unit_bytes == 0 { (entries, 0) } else { (0, 300) };
         let profile = Profile::parse(&format!(
@@ -51,12 +62,20 @@ proptest! {
              journal = {{ bytes_per_write = {journal}, commit_kib = {journal}, commit_us = 5000, commit_tail = 1 }}\n\
              firmware = {{ read_us = {firmware_us}, jitter_us = {firmware_us}, reads = {firmware_us}, in_order = {in_order} }}",
             commands.len() % 3
-        )).unwrap();
+        )).unwrap().with(if optional { &OPTIONAL[..] } else { &[] }).unwrap();
         let levels = [0, 1, 3].map(|level| Priority::new(level).unwrap());
         let mut device = Device::new(&profile, &scheduler.parse().unwrap(), &levels, 1).unwrap();
         let mut now = Nanos::ZERO;
         let mut pending = Vec::new();
-        for (tag, (gap, queue, command)) in (0..).zip(commands) {
+        let mut read_up_to = [0; 3];
+        for (tag, (gap, queue, mut command)) in (0..).zip(commands) {
+            if optional && command.op == Op::Read {
+                // Most reads follow their flow's last, or nothing would be read ahead.
+                if command.offset % 8 != 0 && read_up_to[queue] < 2_500_000 {
+                    command.offset = read_up_to[queue];
+                }
+                read_up_to[queue] = command.end();
+            }
             now += Nanos(gap);
             device.submit(now, queue, command, tag).unwrap();
             pending.push(Some((now, queue)));

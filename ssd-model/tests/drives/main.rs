@@ -6,6 +6,7 @@ mod any_load;
 #[path = "../common/mod.rs"]
 mod common;
 mod mechanisms;
+mod optional;
 mod profiles;
 mod published;
 mod timed;

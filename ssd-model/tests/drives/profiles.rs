@@ -70,6 +70,8 @@ fn profiles_outside_the_limits_are_refused_by_name() {
         ),
         ("[journal]\ncommit_kib = 64", "a journal needs"),
         ("[firmware]\nread_us = -1", "firmware.read_us"),
+        ("[firmware]\nstall_ms = 5", "needs a stall_every_ms"),
+        ("[slc_cache]\nsize_mib = 5", "at least flash.program_us"),
         ("[firmware]\nreed_us = 1", "reed_us"),
         ("[flash]\nread_us = nan", "flash.read_us"),
         ("[flash]\nread_us = 'slow'", "flash.read_us"),

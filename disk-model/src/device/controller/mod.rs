@@ -3,6 +3,7 @@
 //! The path of a fetched command: through the firmware, the write cache and the mapping, to the
 //! flash and back.
 
+mod ahead;
 mod back_end;
 mod packed;
 mod striped;
@@ -10,6 +11,7 @@ mod striped;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
+use self::ahead::ReadAhead;
 use super::cache::WriteCache;
 use super::firmware::Firmware;
 use super::flash::Flash;
@@ -54,6 +56,7 @@ pub(super) struct Controller {
     volatile: bool,
     packer: Option<Packer>,
     cache: Option<WriteCache>,
+    ahead: Option<ReadAhead>,
     mapping: Option<CachedTable>,
     /// By translation page being read: the transactions that wait for it, and for a prefetch one
     /// of the purpose [`Purpose::MapRead`].
@@ -66,7 +69,7 @@ pub(super) struct Controller {
 }
 
 impl Controller {
-    pub(super) fn new(settings: &Settings, flash: Flash, watches_dies: bool) -> Self {
+    pub(super) fn new(settings: &Settings, flash: Flash, watches_dies: bool, seed: u64) -> Self {
         let cache = &settings.write_cache;
         Self {
             now: Nanos::ZERO,
@@ -78,7 +81,7 @@ impl Controller {
             command_limit: settings.host.commands as usize,
             units_inside: 0,
             unit_bytes: settings.unit_bytes(),
-            firmware: Firmware::new(settings),
+            firmware: Firmware::new(settings, seed),
             writes_as: match (cache.size_mib, cache.protected) {
                 (0, _) => [Op::WriteFua; 2],
                 (_, true) => [Op::Write; 2],
@@ -87,6 +90,7 @@ impl Controller {
             volatile: cache.size_mib > 0 && !cache.protected,
             packer: Packer::new(settings),
             cache: WriteCache::new(settings),
+            ahead: ReadAhead::new(settings),
             mapping: CachedTable::new(settings),
             loading: FxHashMap::default(),
             incoming: vec![0; settings.dies() as usize * usize::from(watches_dies)],
@@ -95,7 +99,8 @@ impl Controller {
     }
 
     pub(super) fn has_room(&self) -> bool {
-        self.commands.len() < self.command_limit && self.units_inside < MAX_UNITS_INSIDE
+        let own = self.ahead.as_ref().map_or(0, ReadAhead::fetches);
+        self.commands.len() - own < self.command_limit && self.units_inside < MAX_UNITS_INSIDE
     }
 
     pub(super) fn accept(&mut self, queue: usize, submitted: Submitted) {
@@ -114,7 +119,7 @@ impl Controller {
             expected_at,
         }) as u32;
         match &mut self.firmware {
-            Some(firmware) => firmware.accept(self.now, id, command.op),
+            Some(firmware) => firmware.accept(self.now, id, command),
             None => self.start(id, queue as u16, &command),
         }
     }
@@ -171,6 +176,10 @@ impl Controller {
     #[inline]
     fn settle_firmware(&mut self) {
         while let Some(firmware) = &mut self.firmware {
+            if let Some(id) = firmware.flush_ended(self.now) {
+                self.part_done(id);
+                continue;
+            }
             let room_to_write = match (&mut self.packer, &self.cache) {
                 (Some(packer), _) => packer.room.any(self.now),
                 (None, cache) => cache.as_ref().is_none_or(WriteCache::has_room),
@@ -194,13 +203,16 @@ impl Controller {
 
     #[inline]
     fn start(&mut self, id: u32, flow: u16, command: &Command) {
-        let units = command.pages(self.unit_bytes);
+        if let (Op::Flush, Some(firmware)) = (command.op, &mut self.firmware) {
+            let is_timed = firmware.times_flush(self.now, id);
+            self.commands[id as usize].unfinished_parts += u32::from(is_timed);
+        }
         match (command.op, &mut self.packer, &mut self.cache) {
-            (Op::Read, Some(_), _) => self.read_units(id, flow, command),
-            (Op::Read, ..) => units.for_each(|page| self.read_page(id, flow, command, page)),
+            (Op::Read, ..) if self.ahead.is_some() => self.read_and_look_ahead(id, flow, command),
+            (Op::Read, ..) => self.read(id, flow, command),
             (Op::Write | Op::WriteFua, packer, _) => {
                 if let Some(packer) = packer {
-                    packer.room.take(units.len());
+                    packer.room.take(command.pages(self.unit_bytes).len());
                 }
                 self.to_device.send(self.now, command.bytes, id);
             }
@@ -220,6 +232,15 @@ impl Controller {
                 self.flash.dispatcher.ftl.discard(whole);
                 self.part_done(id);
             }
+        }
+    }
+
+    #[inline]
+    fn read(&mut self, id: u32, flow: u16, command: &Command) {
+        match self.packer {
+            Some(_) => self.read_units(id, flow, command),
+            None => (command.pages(self.unit_bytes))
+                .for_each(|page| self.read_page(id, flow, command, page)),
         }
     }
 
@@ -272,6 +293,9 @@ impl Controller {
             } else {
                 0
             };
+            if self.ahead.is_some() && self.finish_fetch(id) {
+                return;
+            }
             self.to_host.send(self.now, data + ENTRY_BYTES, id);
         }
     }
