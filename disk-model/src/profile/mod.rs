@@ -160,17 +160,23 @@ impl Profile {
     }
 
     fn from_table(table: Table) -> Result<Self> {
-        let model = match ["volume", "geometry"].map(|section| table.contains_key(section)) {
-            [true, true] => {
-                return Err(Error::new(
-                    "a device has either a [volume] or a [geometry] of flash",
-                ))
-            }
-            [true, false] => Model::Volume(read(&table, VolumeSettings::check)?),
-            [false, _] => Model::Ssd(Box::new(read(&table, Settings::check)?)),
-        };
+        let model =
+            match [table.contains_key("volume"), describes_flash(&table)] {
+                [true, true] => return Err(Error::new(
+                    "a device is either a cloud volume or flash, and these settings are of both",
+                )),
+                [true, false] => Model::Volume(read(&table, VolumeSettings::check)?),
+                [false, _] => Model::Ssd(Box::new(read(&table, Settings::check)?)),
+            };
         Ok(Self { table, model })
     }
+}
+
+fn describes_flash(table: &Table) -> bool {
+    let sections = "geometry flash channel host firmware mapping write_cache initial";
+    sections
+        .split(' ')
+        .any(|section| table.contains_key(section))
 }
 
 fn read<T: DeserializeOwned>(table: &Table, check: fn(&T) -> Result<()>) -> Result<T> {

@@ -100,8 +100,12 @@ fn what_a_volume_cannot_be_is_named() {
         ("aws-gp3", "volume.iops=0", "volume.iops"),
         ("aws-gp3", "network.jitter_us=nan", "network.jitter_us"),
         ("aws-gp3", "credits.most=10", "credits.per_s"),
-        ("aws-gp3", "flash.read_us=10", "unknown field `flash`"),
-        ("sn640", "volume.iops=10", "either a [volume] or"),
+        (
+            "aws-gp3",
+            "flash.read_us=10",
+            "either a cloud volume or flash",
+        ),
+        ("sn640", "volume.iops=10", "either a cloud volume or flash"),
     ] {
         let message = Profile::load(preset)
             .unwrap()
