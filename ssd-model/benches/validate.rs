@@ -101,8 +101,8 @@ fn amplification() {
             let job = format!("[job] rw=randwrite bs=8k iodepth=4 io_size=1t number_ios={writes}");
             run(&drive, "ooo", &job).write_amplification.unwrap()
         };
-        // Eight blocks of a plane are free or open, and hold next to nothing.
-        let analytic = greedy_amplification((1.0 - spare) * 4096.0 / 4088.0, 256);
+        // Eight blocks of a plane are free or open, and one more for the flow. They hold next to nothing.
+        let analytic = greedy_amplification((1.0 - spare) * 4096.0 / 4087.0, 256);
         println!(
             "| {spare} | {analytic:.3} | {:.3} | {:.3} |",
             measure(0.01),

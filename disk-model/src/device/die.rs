@@ -211,9 +211,7 @@ impl Dispatcher {
 
     fn row(&self, transaction: &Transaction) -> u32 {
         match &self.ftl {
-            Ftl::Striped(ftl) if transaction.op != FlashOp::Read => {
-                ftl.write_row(transaction.plane)
-            }
+            Ftl::Striped(ftl) if transaction.op != FlashOp::Read => ftl.write_row(transaction),
             _ => transaction.row,
         }
     }
@@ -223,8 +221,8 @@ impl Dispatcher {
     #[inline]
     fn begin(&mut self, mut transaction: Transaction, die: &mut Die) {
         if let (FlashOp::Program, Ftl::Striped(ftl)) = (transaction.op, &mut self.ftl) {
-            transaction.row = ftl.write_row(transaction.plane);
-            ftl.write(transaction.page, transaction.flow);
+            transaction.row = ftl.write_row(&transaction);
+            ftl.write(&transaction);
         }
         add_to_batch(&mut self.counters, transaction, die);
     }

@@ -19,6 +19,17 @@ struct Victim {
     buffered: bool,
 }
 
+/// Where the next page of one series of writes goes.
+#[derive(Clone, Copy, Default)]
+struct Head {
+    block: u32,
+    /// Pages written to it. At 0 it has no block yet.
+    filled: u32,
+}
+
+/// The head of collection, of translation pages, and of flows that have none of their own.
+const COMMON: usize = 0;
+
 pub(super) struct Plane {
     forward: Table<Entry>,
     /// For each physical page, its logical page plus one, or zero if it holds nothing valid.
@@ -27,25 +38,32 @@ pub(super) struct Plane {
     /// Valid pages in each block.
     valid: Vec<u16>,
     free: VecDeque<u16>,
-    open: u32,
-    /// Pages written to the open block.
-    filled: u32,
+    /// The common one, and then the flows'.
+    heads: Vec<Head>,
+    /// Not counting a block's worth for each flow's head, which collection may be unable to use.
+    free_pages: u32,
     victim: Option<Victim>,
     block_pages: u32,
     start_free_pages: u32,
 }
 
 impl Plane {
-    pub(super) fn new(settings: &Settings) -> Self {
+    pub(super) fn new(settings: &Settings, flows: usize) -> Self {
         let blocks = settings.geometry.blocks_per_plane;
         let block_pages = settings.geometry.pages_per_block;
+        // Each head can keep two blocks from collection: its own, and the one set aside for it.
+        let affordable = (settings.spare_blocks() - settings.collection.start_free_blocks - 2) / 2;
+        let own_heads = match settings.mapping.block_per_flow {
+            true => affordable.min(flows as u32),
+            false => 0,
+        };
         Self {
             forward: Table::new(settings.plane_logical_pages()),
             reverse: Vec::with_capacity(settings.plane_pages() as usize),
             valid: vec![NOT_A_VICTIM; blocks as usize],
-            free: (1..blocks).map(|block| block as u16).collect(),
-            open: 0,
-            filled: 0,
+            free: (0..blocks).map(|block| block as u16).collect(),
+            heads: vec![Head::default(); 1 + own_heads as usize],
+            free_pages: (blocks - own_heads) * block_pages,
             victim: None,
             block_pages,
             start_free_pages: settings.collection.start_free_blocks * block_pages,
@@ -61,18 +79,24 @@ impl Plane {
     }
 
     pub(super) fn free_pages(&self) -> u32 {
-        (self.free.len() as u32 + 1) * self.block_pages - self.filled
+        self.free_pages
     }
 
-    /// The place within its block of the next page to be programmed.
-    pub(super) fn write_row(&self) -> u32 {
-        self.filled
+    /// The head that a flow's data goes to. Flows beyond the count of heads share them.
+    pub(super) fn head_of(&self, flow: Option<u16>) -> usize {
+        let own = flow.and_then(|flow| usize::from(flow).checked_rem(self.heads.len() - 1));
+        own.map_or(COMMON, |own| 1 + own)
     }
 
-    /// Maps a page to the head of the log, and returns who wrote the copy that this replaces.
-    pub(super) fn write(&mut self, logical: u32, writer: u16) -> Option<u16> {
+    /// The place within its block of the next page to be programmed at a head.
+    pub(super) fn write_row(&self, head: usize) -> u32 {
+        self.heads[head].filled
+    }
+
+    /// Maps a page to a head, and returns who wrote the copy that this replaces.
+    pub(super) fn write(&mut self, head: usize, logical: u32, writer: u16) -> Option<u16> {
         let replaced = self.discard(logical);
-        self.append(Some((logical, writer)));
+        self.append(head, Some((logical, writer)));
         self.choose_victim();
         replaced
     }
@@ -88,7 +112,7 @@ impl Plane {
 
     /// Programs the next page with data from before the run, or with garbage.
     pub(super) fn preload(&mut self, logical: Option<u32>) {
-        self.append(logical.map(|logical| (logical, NOBODY)));
+        self.append(COMMON, logical.map(|logical| (logical, NOBODY)));
     }
 
     /// The next step of collection, and the place within its block of the page that it touches.
@@ -97,7 +121,7 @@ impl Plane {
         Some(if self.valid[victim.block as usize] == 0 {
             (FlashOp::Erase, 0)
         } else if victim.buffered {
-            (FlashOp::Program, self.filled)
+            (FlashOp::Program, self.write_row(COMMON))
         } else {
             (FlashOp::Read, victim.cursor % self.block_pages)
         })
@@ -117,33 +141,37 @@ impl Plane {
         if self.valid[victim.block as usize] == 0 {
             self.valid[victim.block as usize] = NOT_A_VICTIM;
             self.free.push_back(victim.block as u16);
+            self.free_pages += self.block_pages;
             self.victim = None;
             self.choose_victim();
         } else if victim.buffered {
             let logical = self.reverse[victim.cursor as usize] - 1;
             let moved = self.discard(logical).map(|writer| (logical, writer));
-            self.append(moved);
+            self.append(COMMON, moved);
         } else {
             victim.buffered = true;
         }
     }
 
-    fn append(&mut self, data: Option<(u32, u16)>) {
-        let physical = self.open * self.block_pages + self.filled;
-        if physical as usize == self.reverse.len() {
-            self.reverse.push(0);
+    fn append(&mut self, head: usize, data: Option<(u32, u16)>) {
+        let Head { block, filled } = &mut self.heads[head];
+        if *filled == 0 {
+            // The host stops writing at two free blocks, and a victim holds less than one.
+            *block = self.free.pop_front().expect("a reserve block").into();
+            let end = (*block + 1) * self.block_pages;
+            self.reverse.resize(self.reverse.len().max(end as usize), 0);
         }
+        let physical = *block * self.block_pages + *filled;
         if let Some((logical, writer)) = data {
             self.forward.insert(logical, Entry::new(physical, writer));
             self.reverse[physical as usize] = logical + 1;
-            self.valid[self.open as usize] += 1;
+            self.valid[*block as usize] += 1;
         }
-        self.filled += 1;
-        if self.filled == self.block_pages {
-            self.valid[self.open as usize] -= NOT_A_VICTIM;
-            // The host stops writing at two free blocks, and a victim holds less than one.
-            self.open = self.free.pop_front().expect("a reserve block").into();
-            self.filled = 0;
+        self.free_pages -= 1;
+        *filled += 1;
+        if *filled == self.block_pages {
+            self.valid[*block as usize] -= NOT_A_VICTIM;
+            *filled = 0;
         }
     }
 

@@ -48,17 +48,20 @@ proptest! {
     fn collection_keeps_every_page_once(
         actions in prop::collection::vec(action(), 0..1500),
         fill in prop::option::of(0.0..=1.0),
+        own_heads in 0..3u32,
         seed: u64,
     ) {
-        // The least over-provisioning that a profile may have.
+        // The least over-provisioning that a profile may have with so many heads, for three flows.
         let changes = [
             "geometry.blocks_per_plane=32",
             "geometry.pages_per_block=8",
-            "geometry.overprovisioning=0.125",
+            &format!("geometry.overprovisioning={}", f64::from(4 + 2 * own_heads) / 32.0),
+            "mapping.block_per_flow=true",
             "collection.start_free_blocks=2",
         ];
         let settings = Profile::load("small").unwrap().with(&changes).unwrap().ssd().unwrap().clone();
-        let mut plane = Plane::new(&settings);
+        let mut plane = Plane::new(&settings, 3);
+        assert_eq!(plane.heads.len() as u32, 1 + own_heads);
         let pages = plane.logical_pages();
         if let Some(fill) = fill {
             steady::fill(&mut plane, &settings, fill, &mut fastrand::Rng::with_seed(seed));
@@ -74,8 +77,8 @@ proptest! {
                         assert!(plane.collection_step().is_some());
                         plane.collect();
                     }
-                    let page = page % pages;
-                    assert_eq!(plane.write(page, writer), expected.insert(page, writer));
+                    let (head, page) = (plane.head_of(Some(writer)), page % pages);
+                    assert_eq!(plane.write(head, page, writer), expected.insert(page, writer));
                 }
                 Action::Discard(page) => {
                     assert_eq!(plane.discard(page % pages), expected.remove(&(page % pages)));

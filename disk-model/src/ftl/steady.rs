@@ -13,7 +13,7 @@ use crate::profile::Settings;
 /// Fills an empty plane, mapping the fraction `fill` of its logical pages.
 pub(super) fn fill(plane: &mut Plane, settings: &Settings, fill: f64, rng: &mut Rng) {
     let block_pages = settings.geometry.pages_per_block;
-    let blocks = settings.geometry.blocks_per_plane - settings.collection.start_free_blocks - 1;
+    let blocks = plane.free_pages() / block_pages - settings.collection.start_free_blocks - 1;
     let logical_pages = plane.logical_pages();
     let mut unplaced = (f64::from(logical_pages) * fill) as u32;
     let mut order = scattered(logical_pages, rng);

@@ -9,7 +9,7 @@ use super::plane::Plane;
 use super::table::NOBODY;
 use super::{steady, Collection};
 use crate::profile::{InitialState, Settings};
-use crate::transaction::FlashOp;
+use crate::transaction::{FlashOp, Purpose, Transaction};
 
 pub(crate) struct Striped {
     planes: Vec<Plane>,
@@ -23,7 +23,7 @@ impl Striped {
     pub(crate) fn new(settings: &Settings, flows: usize, seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
         let plane = |_| {
-            let mut plane = Plane::new(settings);
+            let mut plane = Plane::new(settings, flows);
             if settings.initial.state == InitialState::Steady {
                 steady::fill(&mut plane, settings, settings.initial.fill, &mut rng);
             }
@@ -64,13 +64,14 @@ impl Striped {
         self.planes[plane].locate(logical).unwrap_or(logical) % self.block_pages
     }
 
-    pub(crate) fn write_row(&self, plane: u16) -> u32 {
-        self.planes[usize::from(plane)].write_row()
+    pub(crate) fn write_row(&self, program: &Transaction) -> u32 {
+        self.planes[usize::from(program.plane)].write_row(self.head_for(program))
     }
 
-    pub(crate) fn write(&mut self, page: u32, flow: u16) {
-        let (plane, logical) = self.split(page);
-        let replaced = self.planes[plane].write(logical, flow);
+    pub(crate) fn write(&mut self, program: &Transaction) {
+        let (plane, logical) = self.split(program.page);
+        let (head, flow) = (self.head_for(program), program.flow);
+        let replaced = self.planes[plane].write(head, logical, flow);
         self.valid_by_flow[usize::from(flow)] += 1;
         self.forget(replaced);
         self.survey(plane as u16);
@@ -94,6 +95,11 @@ impl Striped {
     pub(crate) fn collect(&mut self, plane: u16) {
         self.planes[usize::from(plane)].collect();
         self.survey(plane);
+    }
+
+    fn head_for(&self, program: &Transaction) -> usize {
+        let flow = (program.purpose != Purpose::MapWrite).then_some(program.flow);
+        self.planes[usize::from(program.plane)].head_of(flow)
     }
 
     fn split(&self, page: u32) -> (usize, u32) {

@@ -52,10 +52,7 @@ impl Settings {
         }
         // With this much spare, a plane that must collect always has a block with garbage in it.
         let needed = self.collection.start_free_blocks + 2;
-        let used = self
-            .plane_logical_pages()
-            .div_ceil(geometry.pages_per_block);
-        let spare = geometry.blocks_per_plane.saturating_sub(used);
+        let spare = self.spare_blocks();
         if spare < needed {
             return refuse(format!(
                 "geometry.overprovisioning leaves {spare} spare blocks in a plane, and \

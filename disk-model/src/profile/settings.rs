@@ -142,6 +142,8 @@ pub(crate) struct Mapping {
     pub cached_entries: u32,
     #[serde(default)]
     pub unit_bytes: u32,
+    #[serde(default)]
+    pub block_per_flow: bool,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -246,6 +248,14 @@ impl Settings {
         let units = Command { offset, ..*command }.pages(unit_bytes).len();
         let pages = units as f64 / f64::from(page_bytes / unit_bytes);
         pages * page_us / 1e6 / f64::from(self.dies())
+    }
+
+    /// The blocks of a plane beyond those that its data can fill.
+    pub(crate) fn spare_blocks(&self) -> u32 {
+        let used = self
+            .plane_logical_pages()
+            .div_ceil(self.geometry.pages_per_block);
+        self.geometry.blocks_per_plane.saturating_sub(used)
     }
 
     /// The valid pages that a die may hold when data can go to any. With no more, its emptiest

@@ -51,16 +51,20 @@ proptest! {
         protected: bool,
         in_order: bool,
         optional: bool,
+        block_per_flow: bool,
     ) {
         let (entries, journal) = if unit_bytes == 0 { (entries, 0) } else { (0, 300) };
+        // Ten blocks of data, and room for two flows' open blocks if they have any.
+        let blocks = if block_per_flow { 20 } else { 16 };
         let profile = Profile::parse(&format!(
             "version = 1\nbase = 'small'\n\
-             geometry = {{ channels = 2, chips_per_channel = 2, blocks_per_plane = 16, pages_per_block = 4, overprovisioning = 0.375 }}\n\
+             geometry = {{ channels = 2, chips_per_channel = 2, blocks_per_plane = {blocks}, pages_per_block = 4, overprovisioning = {} }}\n\
              collection.start_free_blocks = 3\nwrite_cache.size_mib = {cache_mib}\nmapping.cached_entries = {entries}\n\
              host.commands = {inside}\nflash.multi_plane = '{multi_plane}'\nwrite_cache.pages_per_plane = {}\n\
-             mapping.unit_bytes = {unit_bytes}\nwrite_cache.protected = {protected}\n\
+             mapping.unit_bytes = {unit_bytes}\nmapping.block_per_flow = {block_per_flow}\nwrite_cache.protected = {protected}\n\
              journal = {{ bytes_per_write = {journal}, commit_kib = {journal}, commit_us = 5000, commit_tail = 1 }}\n\
              firmware = {{ read_us = {firmware_us}, jitter_us = {firmware_us}, reads = {firmware_us}, in_order = {in_order} }}",
+            1.0 - 10.0 / f64::from(blocks),
             commands.len() % 3
         )).unwrap().with(if optional { &OPTIONAL[..] } else { &[] }).unwrap();
         let levels = [0, 1, 3].map(|level| Priority::new(level).unwrap());

@@ -107,3 +107,13 @@ fn read_ahead_speeds_up_sequential_reads_alone() {
         assert_eq!([gain("rw=randread"), gain("rw=read bs=256k")], [1.0; 2]);
     }
 }
+
+#[test]
+fn with_a_block_for_each_flow_small_writes_leave_a_large_writer_its_planes() {
+    let jobs = "[small] rw=randwrite bs=4k number_ios=10 \
+                [large] rw=write bs=1m iodepth=16 startdelay=1 time_based runtime=2";
+    let iops = |changes| run(&device("flin-paper", changes), "ooo", jobs).flows[1].iops;
+    // What MQSim gives, with or without the small writes.
+    assert_near(iops(&[]), 375.0, 2.0);
+    assert!(iops(&["mapping.block_per_flow=false"]) < 200.0);
+}
