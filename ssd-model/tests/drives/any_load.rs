@@ -5,6 +5,16 @@
 use proptest::prelude::*;
 use ssd_model::{Command, Device, Nanos, Op, Priority, Profile};
 
+const OPTIONAL: [&str; 7] = [
+    "firmware.flush_us=300",
+    "firmware.discard_us_per_mib=1000",
+    "firmware.stall_ms=1",
+    "firmware.stall_every_ms=5",
+    "slc_cache.size_mib=1",
+    "slc_cache.full_program_us=3000",
+    "read_ahead.kib=61",
+];
+
 fn any_command() -> impl Strategy<Value = (u64, usize, Command)> {
     let op = prop::sample::select(vec![
         Op::Read,
@@ -40,23 +50,36 @@ proptest! {
         firmware_us in prop::sample::select(vec![0, 5]),
         protected: bool,
         in_order: bool,
+        optional: bool,
+        block_per_flow: bool,
     ) {
         let (entries, journal) = if unit_bytes == 0 { (entries, 0) } else { (0, 300) };
+        // Ten blocks of data, and room for two flows' open blocks if they have any.
+        let blocks = if block_per_flow { 20 } else { 16 };
         let profile = Profile::parse(&format!(
             "version = 1\nbase = 'small'\n\
-             geometry = {{ channels = 2, chips_per_channel = 2, blocks_per_plane = 16, pages_per_block = 4, overprovisioning = 0.375 }}\n\
+             geometry = {{ channels = 2, chips_per_channel = 2, blocks_per_plane = {blocks}, pages_per_block = 4, overprovisioning = {} }}\n\
              collection.start_free_blocks = 3\nwrite_cache.size_mib = {cache_mib}\nmapping.cached_entries = {entries}\n\
              host.commands = {inside}\nflash.multi_plane = '{multi_plane}'\nwrite_cache.pages_per_plane = {}\n\
-             mapping.unit_bytes = {unit_bytes}\nwrite_cache.protected = {protected}\n\
+             mapping.unit_bytes = {unit_bytes}\nmapping.block_per_flow = {block_per_flow}\nwrite_cache.protected = {protected}\n\
              journal = {{ bytes_per_write = {journal}, commit_kib = {journal}, commit_us = 5000, commit_tail = 1 }}\n\
              firmware = {{ read_us = {firmware_us}, jitter_us = {firmware_us}, reads = {firmware_us}, in_order = {in_order} }}",
+            1.0 - 10.0 / f64::from(blocks),
             commands.len() % 3
-        )).unwrap();
+        )).unwrap().with(if optional { &OPTIONAL[..] } else { &[] }).unwrap();
         let levels = [0, 1, 3].map(|level| Priority::new(level).unwrap());
         let mut device = Device::new(&profile, &scheduler.parse().unwrap(), &levels, 1).unwrap();
         let mut now = Nanos::ZERO;
         let mut pending = Vec::new();
-        for (tag, (gap, queue, command)) in (0..).zip(commands) {
+        let mut read_up_to = [0; 3];
+        for (tag, (gap, queue, mut command)) in (0..).zip(commands) {
+            if optional && command.op == Op::Read {
+                // Most reads follow their flow's last, or nothing would be read ahead.
+                if command.offset % 8 != 0 && read_up_to[queue] < 2_500_000 {
+                    command.offset = read_up_to[queue];
+                }
+                read_up_to[queue] = command.end();
+            }
             now += Nanos(gap);
             device.submit(now, queue, command, tag).unwrap();
             pending.push(Some((now, queue)));

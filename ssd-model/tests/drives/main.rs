@@ -6,9 +6,11 @@ mod any_load;
 #[path = "../common/mod.rs"]
 mod common;
 mod mechanisms;
+mod optional;
 mod profiles;
 mod published;
 mod timed;
+mod volumes;
 
 use common::{assert_near, device, run};
 

@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+
+//! The submission queues, which the device fills and a scheduler's fetch stage chooses from.
+
+use std::collections::VecDeque;
+
+use crate::profile::Settings;
+use crate::Command;
+
+pub(crate) struct Submitted {
+    pub command: Command,
+    pub tag: u64,
+    /// The fetch stage has asked for its mapping entries.
+    pub prefetched: bool,
+}
+
+#[derive(Default)]
+struct Queue {
+    waiting: VecDeque<Submitted>,
+    /// Commands fetched and not yet completed.
+    inside: u32,
+}
+
+pub(crate) struct Submissions {
+    queues: Vec<Queue>,
+    waiting: usize,
+    inside_limit: u32,
+}
+
+impl Submissions {
+    pub(crate) fn new(settings: &Settings, queues: usize) -> Self {
+        Self {
+            queues: (0..queues).map(|_| Queue::default()).collect(),
+            waiting: 0,
+            inside_limit: settings.host.commands_per_queue,
+        }
+    }
+
+    /// Every queue once, beginning with `first`, which may be one past the last.
+    pub(crate) fn rotation(&self, first: usize) -> impl Iterator<Item = usize> {
+        (first..self.queues.len()).chain(0..first)
+    }
+
+    pub(crate) fn can_fetch(&self, queue: usize) -> bool {
+        let queue = &self.queues[queue];
+        !queue.waiting.is_empty() && queue.inside < self.inside_limit
+    }
+
+    pub(crate) fn is_idle(&self, queue: usize) -> bool {
+        let queue = &self.queues[queue];
+        queue.waiting.is_empty() && queue.inside == 0
+    }
+
+    pub(crate) fn waiting(&mut self, queue: usize) -> &mut VecDeque<Submitted> {
+        &mut self.queues[queue].waiting
+    }
+
+    pub(crate) fn any_waiting(&self) -> bool {
+        self.waiting > 0
+    }
+
+    pub(crate) fn push(&mut self, queue: usize, command: Command, tag: u64) {
+        self.waiting += 1;
+        self.queues[queue].waiting.push_back(Submitted {
+            command,
+            tag,
+            prefetched: false,
+        });
+    }
+
+    pub(crate) fn take(&mut self, queue: usize, position: usize) -> Option<Submitted> {
+        let queue = &mut self.queues[queue];
+        let taken = match position {
+            0 => queue.waiting.pop_front(),
+            _ => queue.waiting.remove(position),
+        }?;
+        queue.inside += 1;
+        self.waiting -= 1;
+        Some(taken)
+    }
+
+    pub(crate) fn completed(&mut self, queue: usize) {
+        self.queues[queue].inside -= 1;
+    }
+}
