@@ -12,6 +12,9 @@ const TARIFF_MEMORY: (u64, u64) = (millis(100), 8);
 /// A debt is paid off within so many horizons, unless a few requests ran it up. The rest is forgiven.
 const DEBT: (u64, u64) = (4, 4);
 
+/// A flow that is short goes on being paid, up to so many times its limit.
+const ARREARS: u64 = 4;
+
 /// One period's entries.
 #[derive(Clone, Copy)]
 pub(super) struct Entry {
@@ -82,8 +85,8 @@ impl Account {
             .saturating_add(net(entry.income.saturating_add(entry.refund), entry.charge));
         let requests = tariff.time(times(entry.request, DEBT.1)).min(horizon / 2);
         let debt = self.of(times(horizon, DEBT.0)).saturating_add(requests);
-        // It stops taking part only once it is over its limit.
-        let savings = (self.limit(horizon, span).saturating_add(span)).saturating_add(self.pending);
+        let savings = (times(self.limit(horizon, span), ARREARS).saturating_add(span))
+            .saturating_add(self.pending);
         self.funds = within(balance, debt, savings).saturating_sub(signed(self.pending));
     }
 }

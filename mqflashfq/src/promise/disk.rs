@@ -25,7 +25,7 @@ const HORIZON: u64 = millis(170);
 const PAUSES: u64 = 16;
 const REQUESTS: u64 = 64;
 const LONGEST_HORIZON: u64 = millis(1_600);
-/// A silence that is this much longer than a cache explains is garbage collection.
+/// A silence this long that no flush explains is garbage collection.
 const PAUSE: u64 = millis(50);
 const PAUSE_MEMORY: u64 = millis(30_000);
 /// Speed is taken over this long.
@@ -64,9 +64,9 @@ pub(super) struct Disk {
     written: (u64, u64),
     /// The part of every backlog that is left after this period, as a fraction.
     left: (u64, u64),
-    /// How long no request has completed, how much of that a cache explains, and the worst lately.
+    /// How long no request has completed, whether a flush explains that, and the worst lately.
     silence: u64,
-    excuse: u64,
+    is_excused: bool,
     pub(super) pause: u64,
     last_pause: u64,
     /// The time since any request completed.
@@ -112,18 +112,11 @@ impl Disk {
             0
         };
         if traffic.in_flight > 0 && traffic.completions == 0 && traffic.backlog > 0 {
-            if self.silence == 0 {
-                let flushed = if traffic.is_syncing {
-                    traffic.backlog
-                } else {
-                    0
-                };
-                self.excuse = scale(flushed, STRETCH, (self.peak / CACHE_SPEED).max(SLOWEST));
-            }
+            self.is_excused |= traffic.is_syncing;
             return add(&mut self.silence, span);
         }
         let silence = core::mem::take(&mut self.silence);
-        if silence > PAUSE.saturating_add(self.excuse) {
+        if !core::mem::take(&mut self.is_excused) && silence > PAUSE {
             // Collection recurs. One long wait may be for a cache that was filled unseen.
             let pause = silence.min(LONGEST_HORIZON / PAUSES);
             self.pause = self.pause.max(pause.min(self.last_pause));

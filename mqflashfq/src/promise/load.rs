@@ -49,6 +49,11 @@ impl Load {
         (self.kinds, self.size) == (other.kinds, other.size)
     }
 
+    pub(super) fn has_only_writes(self) -> bool {
+        let [writes, ..] = self.kinds;
+        writes == Part::All
+    }
+
     pub(super) fn is_mixed(self) -> bool {
         self.kinds.iter().any(|part| part.is_partial())
     }
@@ -108,10 +113,5 @@ impl Recent {
 
     pub(super) fn has_writes(&self) -> bool {
         self.sent.writes > 0
-    }
-
-    pub(super) fn has_only_writes(&self) -> bool {
-        let [writes, ..] = self.load.kinds;
-        writes == Part::All
     }
 }

@@ -62,7 +62,7 @@ struct Crowd {
 
 impl Tenant {
     fn crowding(&self) -> u64 {
-        match self.need.is_slight() {
+        match self.need.is_slight() || self.occupancy == 0 {
             true => 0,
             false => self.lane.meter.in_disk.0,
         }

@@ -16,6 +16,10 @@ pub(super) const ROUND_TRIP: u64 = 256;
 const ENOUGH: u64 = 3 * ROUND_TRIP;
 /// A price is the mean of about this much evidence, and of at least this time.
 const MEMORY: (u64, u64) = (32 * ROUND_TRIP, millis(32));
+/// What others left in a cache only slows reads down. So a doubtful price goes by the best stretch of
+/// this length, and creeps up by this part for each worse one.
+const STRETCH: u64 = millis(6);
+const CREEP: u64 = 128;
 /// Disks drift. A price is trusted for so many times the time that it was seen for, up to a limit.
 const LIFE: (u64, u64) = (256, millis(8_000));
 const ONE: u64 = 1 << 16;
@@ -106,8 +110,23 @@ impl Sample {
         add(&mut sum.time, more.time);
         add(&mut sum.cost, more.cost);
         (sum.is_doubtful, self.seen) = (more.is_doubtful, now);
-        if sum.evidence >= ENOUGH {
-            self.price = Price::of(sum.time, sum.cost);
+        let price = Price::of(sum.time, sum.cost);
+        if !sum.is_doubtful || !is_known || self.load.has_only_writes() {
+            self.price = if sum.evidence >= ENOUGH {
+                price
+            } else {
+                self.price
+            };
+        } else if sum.evidence >= times(ENOUGH, 4) && sum.time >= STRETCH.max(pause) {
+            self.price = Price(
+                price
+                    .0
+                    .min(self.price.0.saturating_add(self.price.0 / CREEP)),
+            );
+            *sum = Sighting {
+                is_doubtful: true,
+                ..Sighting::default()
+            };
         }
     }
 

@@ -6,6 +6,7 @@
 use sched_core::{FlowId, Nanos};
 
 use super::arithmetic::{add, millis, times};
+use super::tenant::Tenant;
 
 /// A flow that light ones never leave alone gets no price. It gives up after so many periods with
 /// completions, and then leaves the others in peace for so many times as long as it took.
@@ -40,11 +41,11 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub(super) fn new(flow: FlowId, is_doubtful: bool, began_blind: bool) -> Self {
+    pub(super) fn new(flow: FlowId, tenant: &Tenant) -> Self {
         Self {
             flow,
-            began_blind,
-            holds_readers: !is_doubtful,
+            began_blind: !tenant.appraisal.price.is_known(),
+            holds_readers: !tenant.company.is_doubtful,
             length: 0,
             alone: 0,
             looks: 0,

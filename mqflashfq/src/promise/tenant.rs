@@ -143,7 +143,7 @@ impl Tenant {
             self.occupancy.max(self.recent.request) >= BULKY,
         );
         let is_saturated = meter.in_disk.0 >= self.span;
-        match (is_saturated, is_bulky || self.recent.has_only_writes()) {
+        match (is_saturated, is_bulky || self.recent.load.has_only_writes()) {
             // A writer that always waits for the disk may be keeping the cache full, at any rate.
             (true, true) => times(meter.sent.written, 2),
             _ if is_bulky => meter.sent.written,

@@ -180,7 +180,7 @@ impl Turns {
             progress.has_completions = tenant.lane.meter.completions > 0;
             progress.means = means;
         } else if standing.is_guest {
-            progress.others_in_disk |= standing.is_present && tenant.lane.in_flight > 0;
+            progress.others_in_disk |= tenant.lane.in_flight > 0 && tenant.occupancy > 0;
             progress.others_in_cache |= tenant.backlog > 0;
         }
         let can_pay = means >= tenant.span && (!standing.is_ahead || funds >= 0);
@@ -219,12 +219,7 @@ impl Turns {
             }
         }
         if let (None, Some((_, flow))) = (self.survey, census.unpriced) {
-            let tenant = flow.of(tenants);
-            self.survey = Some(Survey::new(
-                flow,
-                tenant.company.is_doubtful,
-                !tenant.appraisal.price.is_known(),
-            ));
+            self.survey = Some(Survey::new(flow, flow.of(tenants)));
             self.surveys = self.surveys.wrapping_add(1);
         }
         let is_stalled = census.any_stalled && !census.is_in_use;
@@ -260,7 +255,10 @@ impl Turns {
         let binds = meter.held.0 > 0 && meter.completions > 0 && !standing.is_restricted;
         let first = disk.capacity(SHORT_QUEUE).max(window::FIRST);
         // One that is alone will have its price in a moment.
-        let may_grow = binds && !self.is_holding() && !tenant.company.is_alone;
+        let may_grow = binds
+            && standing.window < times(tenant.lane.requests(), request)
+            && !self.is_holding()
+            && !tenant.company.is_alone;
         standing.window = window::next(
             standing.window,
             &tenant.appraisal,
@@ -268,6 +266,10 @@ impl Turns {
             first,
             may_grow,
         );
+        if writes && disk.pause > 0 {
+            // Its writes ride out a pause on the dies that are not collecting.
+            standing.window = u64::MAX;
+        }
         let trickle = times(disk.drain_time(if writes { request } else { 0 }), TRICKLE);
         let wait = disk.horizon().max(trickle.min(LONGEST_FLUSH));
         standing.longest_wait = Nanos(wait.max(times(WAIT_PER_FLOW, flows.into())));
