@@ -6,9 +6,9 @@
 
 use sched_core::Nanos;
 
-use super::arithmetic::{add, credit, millis, scale, signed, times, within};
-use super::load::Recent;
-use super::prices::{Price, Prices, Sample, Sighting, ROUND_TRIP};
+use super::arithmetic::{add, credit, millis, percent, pour, scale, signed, times, within};
+use super::load::{Load, Recent};
+use super::prices::{Grade, Price, Prices, Sample, Sighting, ROUND_TRIP};
 use crate::lane::Lane;
 
 /// A wait that is this much longer than a period, beside others' cached writes, is for those.
@@ -24,6 +24,7 @@ pub(super) struct Period<'a> {
     pub(super) recent: &'a Recent,
     pub(super) span: u64,
     pub(super) now: Nanos,
+    pub(super) backlog: u64,
     /// How long the flow has now waited for a completion.
     pub(super) pause: u64,
     /// How long the disk pauses to collect garbage.
@@ -44,18 +45,32 @@ pub(super) struct Company {
 #[derive(Default)]
 pub(super) struct Appraisal {
     prices: Prices<8>,
-    /// These three are of its present load.
+    /// These four are of its present load. A clean price was not spoilt by others' cached writes.
     pub(super) price: Price,
     pub(super) latency: u64,
     pub(super) is_trusted: bool,
+    pub(super) is_clean: bool,
     /// What its completions were worth, less the time that it was counted as having kept.
     worth: i64,
     /// Its time in the disk since its last completion, if it has been alone for all of that.
     lap: Option<Sighting>,
+    /// The load of its latest laps, the cheapest of them, and those beside others' cached writes.
+    load: Load,
+    cheapest: Price,
+    stretch: Sighting,
+    /// How far its writes have fallen behind the cheapest, and whether that shows a full cache.
+    overdue: u64,
+    is_blocked: bool,
 }
 
 impl Appraisal {
-    pub(super) fn look_up(&mut self, recent: &Recent, common: &CommonPrices, now: Nanos) {
+    pub(super) fn look_up(
+        &mut self,
+        recent: &Recent,
+        common: &CommonPrices,
+        least: Price,
+        now: Nanos,
+    ) {
         let samples = [self.prices.find(recent.load), common.find(recent.load)];
         let best = |is_good: &dyn Fn(&Sample) -> bool| {
             samples.into_iter().flatten().find(|&it| is_good(it))
@@ -65,9 +80,12 @@ impl Appraisal {
         let like = || (self.prices.like(recent.load)).chain(common.like(recent.load));
         let sample = (trusted.or_else(|| best(&|it| it.price.is_known())))
             .or_else(|| like().find(|it| it.price.is_known()));
-        self.price = sample.map_or(Price::default(), |it| common.level(recent.load, it.price));
+        self.price = sample.map_or(Price::default(), |it| {
+            common.level(recent.load, it.price_for(recent.load, least))
+        });
         self.latency = like().map(Sample::latency).find(|&it| it > 0).unwrap_or(0);
         self.is_trusted = trusted.is_some();
+        self.is_clean = sample.is_some_and(|it| !it.is_doubtful());
     }
 
     /// A request counts as running at its speed alone until its price is used up, and as losing time
@@ -78,13 +96,32 @@ impl Appraisal {
         let (lane, price) = (period.lane, self.price);
         let coming = price.time(lane.in_flight_cost);
         let earned = (self.worth).saturating_add(signed(price.time(lane.meter.done)));
-        let kept = credit(earned.saturating_add(signed(coming))).min(lane.meter.in_disk.0);
+        // The disk goes on working for writes that its cache has taken.
+        let cached = price.time(period.backlog);
+        let at_work = credit(earned)
+            .min(cached)
+            .min(period.span)
+            .max(lane.meter.in_disk.0);
+        let kept = credit(earned.saturating_add(signed(coming))).min(at_work);
         // Luck evens out over a few requests. More than that is not saved up.
         let luck = (price.time(times(period.recent.request, 4)))
             .max(times(period.span.max(period.disk_pause), 2));
         let left = earned.saturating_sub(signed(kept));
-        self.worth = within(left, coming, luck);
+        self.worth = within(left, coming, luck.max(cached));
         (kept, credit(left.saturating_sub(self.worth)))
+    }
+
+    /// Writes that take half as long again as they can have found the cache full. It stays so until
+    /// their flow pauses.
+    pub(super) fn note_blocking(&mut self, period: Period<'_>) {
+        let (lane, load) = (period.lane, period.recent.load);
+        if load != self.load || !load.has_only_writes() || lane.meter.in_disk.0 < period.span {
+            return (self.overdue, self.is_blocked) = (0, false);
+        }
+        let allowed = |cost| percent(self.cheapest.time(cost), 150);
+        let (for_done, for_rest) = (allowed(lane.meter.done), allowed(lane.in_flight_cost));
+        pour(&mut self.overdue, period.span, for_done, u64::MAX);
+        self.is_blocked |= self.overdue > for_rest.max(period.span);
     }
 
     /// Notes the latency of a request that was on its own.
@@ -109,17 +146,27 @@ impl Appraisal {
         common: &mut CommonPrices,
     ) {
         let (meter, pause) = (&period.lane.meter, period.pause);
+        let grade = match (is_doubtful, self.is_blocked) {
+            (true, _) => Grade::Doubtful,
+            (false, false) => Grade::Clean,
+            (false, true) => Grade::Steady,
+        };
         let lap_of = |time| Sighting {
             time,
-            is_doubtful,
+            grade,
             ..Sighting::default()
         };
         if let Some(lap) = &mut self.lap {
             add(&mut lap.time, meter.in_disk.0);
-            lap.is_doubtful |= is_doubtful;
+            lap.grade = if lap.grade == Grade::Doubtful {
+                lap.grade
+            } else {
+                grade
+            };
         }
         if meter.completions == 0 {
-            let began_now = pause <= period.span;
+            // Several requests that start together are not yet a full pipeline.
+            let began_now = pause <= period.span && period.lane.in_flight == 1;
             self.lap = self.lap.or(began_now.then(|| lap_of(meter.in_disk.0)));
             return;
         }
@@ -129,11 +176,34 @@ impl Appraisal {
         let depth = period.recent.in_disk(period.lane).max(2);
         lap.evidence = scale(meter.completions, ROUND_TRIP, depth);
         (lap.time, lap.cost) = (lap.time.saturating_sub(pause), meter.done);
-        if lap.time > 0 && !(lap.is_doubtful && lap.time > period.span.saturating_add(STALL)) {
-            let (load, now) = (period.recent.load, period.now);
-            self.prices
-                .update(load, |it| it.add(lap, period.disk_pause, now));
-            common.update(load, |it| it.add(lap, period.disk_pause, now));
+        let is_for_others =
+            lap.grade == Grade::Doubtful || (period.disk_pause > 0 && !period.recent.has_writes());
+        if lap.time > 0 && !(is_for_others && lap.time > period.span.saturating_add(STALL)) {
+            self.note(lap, period, common);
+        }
+    }
+
+    fn note(&mut self, lap: Sighting, period: Period<'_>, common: &mut CommonPrices) {
+        let (load, now, pause) = (period.recent.load, period.now, period.disk_pause);
+        let price = Price::of(lap.time, lap.cost);
+        if core::mem::replace(&mut self.load, load) != load {
+            (self.cheapest, self.stretch, self.is_blocked) = (price, Sighting::default(), false);
+        }
+        if price < self.cheapest {
+            self.cheapest = price;
+        }
+        let is_known = self.prices.find(load).is_some_and(|it| it.price.is_known());
+        let mut update = |change: &dyn Fn(&mut Sample)| {
+            self.prices.update(load, change);
+            common.update(load, change);
+        };
+        if lap.grade > Grade::Doubtful || load.has_only_writes() || !is_known {
+            return update(&|it| it.add(lap, pause, now));
+        }
+        self.stretch.include(lap);
+        if self.stretch.is_a_stretch(pause) {
+            let stretch = core::mem::take(&mut self.stretch);
+            update(&|it| it.bound(stretch, now));
         }
     }
 }

@@ -8,6 +8,7 @@
 //! is billed nothing unless someone loses time.
 
 use super::arithmetic::{add, millis, percent, scale, times};
+use super::prices::Price;
 use crate::lane::Lane;
 
 /// Rates are in cost for this time. No cache hides two such stretches of writing.
@@ -25,7 +26,7 @@ const HORIZON: u64 = millis(170);
 const PAUSES: u64 = 16;
 const REQUESTS: u64 = 64;
 const LONGEST_HORIZON: u64 = millis(1_600);
-/// A silence this long that no flush explains is garbage collection.
+/// A silence that is this much longer than a flush explains is garbage collection.
 const PAUSE: u64 = millis(50);
 const PAUSE_MEMORY: u64 = millis(30_000);
 /// Speed is taken over this long.
@@ -64,9 +65,9 @@ pub(super) struct Disk {
     written: (u64, u64),
     /// The part of every backlog that is left after this period, as a fraction.
     left: (u64, u64),
-    /// How long no request has completed, whether a flush explains that, and the worst lately.
+    /// How long no request has completed, how much of that a flush explains, and the worst lately.
     silence: u64,
-    is_excused: bool,
+    excuse: u64,
     pub(super) pause: u64,
     last_pause: u64,
     /// The time since any request completed.
@@ -112,11 +113,16 @@ impl Disk {
             0
         };
         if traffic.in_flight > 0 && traffic.completions == 0 && traffic.backlog > 0 {
-            self.is_excused |= traffic.is_syncing;
+            if traffic.is_syncing {
+                let slowest = (self.peak / CACHE_SPEED).max(SLOWEST);
+                self.excuse = self
+                    .excuse
+                    .max(scale(traffic.backlog, STRETCH, slowest).saturating_mul(2));
+            }
             return add(&mut self.silence, span);
         }
         let silence = core::mem::take(&mut self.silence);
-        if !core::mem::take(&mut self.is_excused) && silence > PAUSE {
+        if silence > PAUSE.saturating_add(core::mem::take(&mut self.excuse)) {
             // Collection recurs. One long wait may be for a cache that was filled unseen.
             let pause = silence.min(LONGEST_HORIZON / PAUSES);
             self.pause = self.pause.max(pause.min(self.last_pause));
@@ -143,6 +149,10 @@ impl Disk {
     /// The cost that the disk completes in `time`, at its best.
     pub(super) fn capacity(&self, time: u64) -> u64 {
         scale(self.peak, time, STRETCH)
+    }
+
+    pub(super) fn least_price(&self) -> Price {
+        Price::of(STRETCH, self.peak)
     }
 
     fn horizon_by_pauses(&self) -> u64 {

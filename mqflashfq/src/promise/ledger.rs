@@ -163,15 +163,23 @@ impl Ledger {
             true => meter.shut_out,
             false => meter.busy(),
         };
+        // The less a flow is idle, the more of its time may be spent in a queue.
+        let queueing = scale(meter.busy().0, meter.busy().0.min(span), span);
+        let (lost, unproven) = match (appraisal.is_trusted, appraisal.is_clean) {
+            (true, _) => (tenant.lost, 0),
+            // An old price is no more than twice too high.
+            (false, true) => (tenant.lost, tenant.lost.saturating_add(tenant.kept / 2)),
+            // What looks like overlap may be the error of the price.
+            (false, false) if appraisal.price.is_known() => {
+                (tenant.lost.saturating_add(refund), queueing)
+            }
+            (false, false) => (tenant.lost.min(queueing), queueing),
+        };
         let fortune = Fortune {
             share,
             span,
-            lost: tenant.lost,
-            unproven: if appraisal.is_trusted {
-                0
-            } else {
-                meter.busy().0
-            },
+            lost,
+            unproven,
             asked: charge.max(wanted.0),
         };
         (tenant.need).note(fortune, self.horizon, account.of(self.horizon));

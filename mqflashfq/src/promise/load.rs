@@ -23,11 +23,13 @@ impl Part {
         self == Self::Some || self == Self::Most
     }
 
-    fn of(some: u64, all: u64) -> Self {
-        match scale(some, RECENT, all) {
-            0 => Self::None,
-            1..=5 => Self::Some,
-            6..=14 => Self::Most,
+    /// A mix that wavers between two parts keeps the `old` one.
+    fn of(some: u64, all: u64, old: Self) -> Self {
+        match (scale(some, 64, all), old) {
+            (1..=40, Self::Some) | (12..=62, Self::Most) => old,
+            (0..=3, _) => Self::None,
+            (4..=23, _) => Self::Some,
+            (24..=59, _) => Self::Most,
             _ => Self::All,
         }
     }
@@ -47,6 +49,15 @@ impl Load {
     /// Whether the two differ in nothing but depth.
     pub(super) fn is_like(self, other: Self) -> bool {
         (self.kinds, self.size) == (other.kinds, other.size)
+    }
+
+    pub(super) fn octaves_deeper_than(self, other: Self) -> u8 {
+        self.depth.saturating_sub(other.depth)
+    }
+
+    /// It has more requests than the least window lets through.
+    pub(super) fn is_deep(self) -> bool {
+        self.depth > 2
     }
 
     pub(super) fn has_only_writes(self) -> bool {
@@ -98,8 +109,14 @@ impl Recent {
         let depth = self.in_disk(lane).max(lane.requests());
         let depth = depth.min(driver_depth.into()).max(1);
         self.depths = blend(self.depths, times(depth, new));
+        let [writes, syncs, commands] = self.load.kinds;
         self.load = Load {
-            kinds: [sent.writes, sent.syncs, sent.commands].map(|some| Part::of(some, all)),
+            kinds: [
+                (sent.writes, writes),
+                (sent.syncs, syncs),
+                (sent.commands, commands),
+            ]
+            .map(|(some, old)| Part::of(some, all, old)),
             size: octave(self.request, self.load.size),
             depth: octave(scale(self.depths, 2, all), self.load.depth),
         };

@@ -16,6 +16,13 @@ const LIGHT: u64 = 70;
 /// A light flow that has used more than this in one go is no longer background noise.
 const SLIGHT: u64 = millis(10);
 
+/// The part of its time that a flow with this `share` can lose and still be served.
+pub(super) fn allowance(share: u64) -> u64 {
+    (WHOLE.saturating_sub(percent(share, MARGIN.0)))
+        .max(percent(WHOLE.saturating_sub(share), MARGIN.1))
+        .max(LEAST_ALLOWANCE)
+}
+
 /// How one flow fared in a period.
 #[derive(Clone, Copy)]
 pub(super) struct Fortune {
@@ -43,9 +50,7 @@ impl Need {
     /// `burst` is the flow's share of the `horizon`.
     pub(super) fn note(&mut self, fortune: Fortune, horizon: u64, burst: u64) {
         let (share, span) = (fortune.share, fortune.span);
-        let allowed = (WHOLE.saturating_sub(percent(share, MARGIN.0)))
-            .max(percent(WHOLE.saturating_sub(share), MARGIN.1))
-            .max(LEAST_ALLOWANCE);
+        let allowed = allowance(share);
         let allowance = scale(span, allowed, WHOLE);
         (self.slack, self.burst) = (scale(SLACK, allowed, WHOLE), burst);
         let shortfall = self.shortfall.saturating_add(net(fortune.lost, allowance));

@@ -20,12 +20,14 @@ const MEMORY: (u64, u64) = (32 * ROUND_TRIP, millis(32));
 /// this length, and creeps up by this part for each worse one.
 const STRETCH: u64 = millis(6);
 const CREEP: u64 = 128;
+/// A stretch may be faster than a true price by this part.
+const NOISE: u64 = 12;
 /// Disks drift. A price is trusted for so many times the time that it was seen for, up to a limit.
 const LIFE: (u64, u64) = (256, millis(8_000));
 const ONE: u64 = 1 << 16;
 
 /// Nanoseconds for each unit of cost, in fixed point. Zero if unknown.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
 pub(super) struct Price(u64);
 
 impl Price {
@@ -52,14 +54,39 @@ impl Price {
     }
 }
 
+/// What a write cache may have done to a sighting. A better one replaces all that are worse.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub(super) enum Grade {
+    /// Others' writes may have been in it, so the price may be too high.
+    #[default]
+    Doubtful,
+    /// They were not. A writer may have found room in it, so its price may be too low.
+    Clean,
+    /// A writer had filled it, and went at the speed at which it empties.
+    Steady,
+}
+
 /// What a flow completed, and in what time, while no one else had requests in the disk.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Sighting {
     pub(super) evidence: u64,
     pub(super) cost: u64,
     pub(super) time: u64,
-    /// Others' writes may still have been in a cache, so the price may be too high.
-    pub(super) is_doubtful: bool,
+    pub(super) grade: Grade,
+}
+
+impl Sighting {
+    pub(super) fn include(&mut self, more: Self) {
+        add(&mut self.evidence, more.evidence);
+        add(&mut self.time, more.time);
+        add(&mut self.cost, more.cost);
+        self.grade = more.grade;
+    }
+
+    /// Whether it is too long to be fast by luck, on a disk that makes such a `pause`.
+    pub(super) fn is_a_stretch(&self, pause: u64) -> bool {
+        self.evidence >= times(ENOUGH, 4) && self.time >= STRETCH.max(pause)
+    }
 }
 
 /// What has been seen of one load.
@@ -76,6 +103,19 @@ pub(super) struct Sample {
 }
 
 impl Sample {
+    /// The least that a like `load` can cost, by this sample, on a disk where nothing is under `least`.
+    pub(super) fn price_for(&self, load: Load, least: Price) -> Price {
+        let side_by_side = self
+            .price
+            .0
+            .wrapping_shr(load.octaves_deeper_than(self.load).into());
+        Price(side_by_side.max(least.0.min(self.price.0)).max(1))
+    }
+
+    pub(super) fn is_doubtful(&self) -> bool {
+        self.sum.grade == Grade::Doubtful
+    }
+
     fn is_fresh(&self, now: Nanos) -> bool {
         now.since(self.seen).0 < times(self.sum.time, LIFE.0).min(LIFE.1)
     }
@@ -86,19 +126,23 @@ impl Sample {
     }
 
     pub(super) fn is_trusted(&self, now: Nanos) -> bool {
-        self.sum.evidence >= ENOUGH && !self.sum.is_doubtful && self.is_fresh(now)
+        self.sum.evidence >= ENOUGH && !self.is_doubtful() && self.is_fresh(now)
     }
 
     /// The mean must span several of the disk's `pause`s too.
     pub(super) fn add(&mut self, more: Sighting, pause: u64, now: Nanos) {
-        let is_stale = self.sum.evidence >= ENOUGH && !self.is_fresh(now);
-        let (sum, is_known) = (&mut self.sum, self.price.is_known());
-        if more.is_doubtful && !sum.is_doubtful && is_known {
-            // The old price is the best to be had.
-            self.seen = if is_stale { now } else { self.seen };
-            return;
+        let is_stale = !self.is_fresh(now);
+        let sum = &mut self.sum;
+        if more.grade < sum.grade && self.price.is_known() {
+            if !is_stale {
+                return;
+            } else if more.grade == Grade::Doubtful {
+                // The old price is the best to be had.
+                return self.seen = now;
+            }
         }
-        if sum.is_doubtful && !more.is_doubtful {
+        let is_stale = is_stale && sum.evidence >= ENOUGH;
+        if more.grade != sum.grade {
             *sum = Sighting::default();
         } else if is_stale
             || (sum.evidence >= MEMORY.0 && sum.time >= MEMORY.1.max(times(pause, 16)))
@@ -106,28 +150,25 @@ impl Sample {
             sum.evidence = if is_stale { 0 } else { sum.evidence / 2 };
             (sum.time, sum.cost) = (sum.time / 2, sum.cost / 2);
         }
-        add(&mut sum.evidence, more.evidence);
-        add(&mut sum.time, more.time);
-        add(&mut sum.cost, more.cost);
-        (sum.is_doubtful, self.seen) = (more.is_doubtful, now);
-        let price = Price::of(sum.time, sum.cost);
-        if !sum.is_doubtful || !is_known || self.load.has_only_writes() {
-            self.price = if sum.evidence >= ENOUGH {
-                price
-            } else {
-                self.price
-            };
-        } else if sum.evidence >= times(ENOUGH, 4) && sum.time >= STRETCH.max(pause) {
-            self.price = Price(
-                price
-                    .0
-                    .min(self.price.0.saturating_add(self.price.0 / CREEP)),
-            );
-            *sum = Sighting {
-                is_doubtful: true,
-                ..Sighting::default()
-            };
+        sum.include(more);
+        self.seen = now;
+        if sum.evidence >= ENOUGH {
+            self.price = Price::of(sum.time, sum.cost);
         }
+    }
+
+    /// Others' cached writes only slow a flow down, so a `stretch` beside them bounds its price.
+    pub(super) fn bound(&mut self, stretch: Sighting, now: Nanos) {
+        let (price, old) = (Price::of(stretch.time, stretch.cost).0, self.price.0);
+        if self.is_doubtful() || !self.price.is_known() {
+            let most = old.saturating_add(old / CREEP);
+            self.price = Price(if old == 0 { price } else { price.min(most) });
+            self.sum = stretch;
+        } else if price < old.saturating_sub(old / NOISE) {
+            self.price = Price(price);
+            (self.sum.time, self.sum.cost) = (stretch.time, stretch.cost);
+        }
+        self.seen = if self.is_fresh(now) { self.seen } else { now };
     }
 
     /// Zero until a few were seen, and more for a mix, which must have shown its slowest kind.
@@ -140,11 +181,19 @@ impl Sample {
 
     /// Too low a latency costs throughput, so a mix goes by its slowest requests.
     pub(super) fn add_latency(&mut self, latency: Nanos) {
+        let was_known = self.latency() > 0;
         self.singles = self.singles.saturating_add(1).min(16);
         let (count, old) = (u64::from(self.singles), u64::from(self.latency));
         let sum = times(old, count.saturating_sub(1)).saturating_add(latency.0);
         let least = if self.load.is_mixed() { latency.0 } else { 0 };
         self.latency = scale(sum, 1, count).max(least).min(u32::MAX.into()) as u32;
+        if !was_known && self.latency() > 0 && self.load.is_deep() {
+            // So far its window was a guess, and may have slowed it.
+            self.sum = Sighting {
+                grade: self.sum.grade,
+                ..Sighting::default()
+            };
+        }
     }
 }
 
@@ -173,7 +222,7 @@ impl<const N: usize> Prices<N> {
 
     /// `price`, or that of a like load if the two agree. Like flows then pay exactly the same.
     pub(super) fn level(&self, load: Load, price: Price) -> Price {
-        let sure = self.like(load).filter(|it| !it.sum.is_doubtful);
+        let sure = self.like(load).filter(|it| !it.is_doubtful());
         (sure.map(|it| it.price).find(|it| it.agrees_with(price))).unwrap_or(price)
     }
 

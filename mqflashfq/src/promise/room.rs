@@ -11,7 +11,8 @@ use super::arithmetic::{add, net, scale, times, WHOLE};
 /// What a victim bears: half of the guests' shares, so that they still pay off their debts, but
 /// within these. It is the least if the guests gain less than it loses.
 const TOLERANCE: (u64, u64) = (WHOLE / 200, WHOLE / 25);
-/// Once it is no longer short, the room grows until it holds no one back.
+/// Once it is no longer short, it bears this beyond its allowance. So the room grows until it holds no
+/// one back, or the victim is short again.
 const AT_EASE: u64 = WHOLE / 4;
 /// In a round trip the room changes by this part of the error. More would overshoot a sharp knee.
 const GAIN: u64 = 4;
@@ -36,6 +37,7 @@ pub(super) struct Host {
     pub(super) lost: u64,
     pub(super) span: u64,
     pub(super) latency: u64,
+    pub(super) allowance: u64,
     pub(super) is_short: bool,
     pub(super) is_priced: bool,
 }
@@ -55,7 +57,7 @@ impl Room {
         let tolerance = match host.is_short {
             true if self.profit < 0 => TOLERANCE.0,
             true => (guests.shares / 2).max(TOLERANCE.0).min(TOLERANCE.1),
-            false => AT_EASE,
+            false => host.allowance.saturating_add(AT_EASE),
         };
         let ease = net(tolerance, scale(host.lost, WHOLE, host.span));
         let mut step = scale(ease.unsigned_abs(), host.span, host.latency.max(host.span)) / GAIN;
@@ -66,6 +68,10 @@ impl Room {
             self.cost = scale(self.cost, WHOLE, step);
         } else if ease > 0 && guests.are_held && (host.is_priced || !host.is_short) {
             self.cost = scale(self.cost, step, WHOLE).min(reach(guests.occupancy));
+            // No one is shut out for a flow that is no longer short.
+            self.cost = self
+                .cost
+                .max(if host.is_short { 0 } else { guests.requests });
         }
         self.cost = self.cost.max(LEAST);
     }

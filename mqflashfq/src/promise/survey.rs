@@ -12,6 +12,8 @@ use super::tenant::Tenant;
 /// completions, and then leaves the others in peace for so many times as long as it took.
 const LOOKS: u64 = 16;
 const REST: u64 = 8;
+/// It can wait so many times as long for a cache to empty, since that time is mostly the writers'.
+const PATIENCE: u64 = 4;
 /// Beyond this, the others' requests are not going to drain.
 const LONGEST: u64 = millis(1_000);
 
@@ -56,7 +58,14 @@ impl Survey {
     pub(super) fn step(&mut self, progress: &Progress, span: u64) -> bool {
         add(&mut self.length, span);
         if !progress.others_in_disk {
-            add(&mut self.alone, span);
+            add(
+                &mut self.alone,
+                if progress.others_in_cache {
+                    span / PATIENCE
+                } else {
+                    span
+                },
+            );
             let is_look = self.holds_readers && progress.has_completions;
             add(&mut self.looks, is_look.into());
         }

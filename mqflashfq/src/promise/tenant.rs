@@ -122,7 +122,8 @@ impl Tenant {
     pub(super) fn observe(&mut self, disk: &mut Disk, common: &CommonPrices, driver_depth: u32) {
         let (lane, meter) = (&self.lane, &self.lane.meter);
         self.recent.note(lane, driver_depth);
-        self.appraisal.look_up(&self.recent, common, self.visited);
+        self.appraisal
+            .look_up(&self.recent, common, disk.least_price(), self.visited);
         disk.note_speed(&mut self.sprint, lane);
         // Requests that the disk keeps passing over are in no one's way.
         let is_passed_over = self.silence().saturating_sub(disk.idle) > disk.horizon() / 2;
@@ -159,6 +160,7 @@ impl Tenant {
             recent: &self.recent,
             span: self.span,
             now: self.visited,
+            backlog: self.backlog,
             disk_pause: disk.pause,
             pause: if self.is_busy() { self.silence() } else { 0 },
         };
@@ -175,6 +177,7 @@ impl Tenant {
         if self.recent.request == 0 {
             return;
         }
+        self.appraisal.note_blocking(period);
         let is_probing =
             standing.is_restricted && !standing.is_guest && self.appraisal.latency == 0;
         if company.is_quiet && (is_probing || !company.is_doubtful) {

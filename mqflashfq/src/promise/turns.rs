@@ -10,6 +10,7 @@ use sched_core::{FlowId, Nanos, MAX_FLOWS};
 
 use super::arithmetic::{add, credit, millis, net, pour, scale, signed, times, WHOLE};
 use super::disk::Disk;
+use super::need::allowance;
 use super::prices::Price;
 use super::room::{Guests, Host};
 use super::survey::{Progress, Survey};
@@ -158,6 +159,7 @@ impl Turns {
                 lost: tenant.lost,
                 span: tenant.span,
                 latency: tenant.appraisal.latency,
+                allowance: allowance(tenant.account.share),
                 is_short: tenant.need.is_short(),
                 is_priced: tenant.appraisal.is_trusted,
             };
@@ -216,6 +218,7 @@ impl Turns {
             }
             if survey.began_blind && tenant.appraisal.price.is_known() {
                 tenant.need.forget_shortfall();
+                tenant.standing.is_victim = false;
             }
         }
         if let (None, Some((_, flow))) = (self.survey, census.unpriced) {
@@ -279,7 +282,7 @@ impl Turns {
         let has_turn = standing.is_victim && standing.is_present && !standing.is_ahead;
         standing.is_awaited = has_turn && !standing.is_guest && self.last.guests.are_held;
         let grant = match standing.is_guest {
-            true => self.as_guest(tenant),
+            true => self.as_guest(tenant, disk),
             false => self.in_turn(tenant, is_exempt, disk),
         };
         let wanted = times(tenant.lane.requests(), request).min(tenant.standing.window);
@@ -312,13 +315,13 @@ impl Turns {
         Grant { window, budget }
     }
 
-    fn as_guest(&self, tenant: &Tenant) -> Grant {
+    fn as_guest(&self, tenant: &Tenant, disk: &Disk) -> Grant {
         let (share, writes) = (tenant.account.share, tenant.recent.has_writes());
         if self.stall >= LONGEST_STALL {
             return Grant::ONE_REQUEST;
         }
-        // The room does not feel a cache fill. The victim does, later and all at once.
-        if self.survey.is_some() || (writes && tenant.standing.harm > 0) {
+        // The room does not feel a cache fill, or collection near. The victim does, all at once.
+        if self.survey.is_some() || (writes && (tenant.standing.harm > 0 || disk.pause > 0)) {
             return Grant::CLOSED;
         }
         let room = scale(self.last.room, share, self.last.guests.shares.max(share));

@@ -6,7 +6,7 @@
 //! queue, and a turn can end soon.
 
 use super::appraisal::Appraisal;
-use super::arithmetic::{millis, times};
+use super::arithmetic::{millis, scale, times};
 use super::load::Recent;
 
 /// A queue this short is not worth shortening.
@@ -18,15 +18,16 @@ pub(super) const FIRST: u64 = 128 << 10;
 
 /// The queue, as time, that keeps the disk full with requests of this cost.
 ///
-/// If P of them run side by side, they collide, and the last few percent take about 2 (P − 1)
-/// latencies.
+/// If P of them run side by side, they collide, and the last few percent take about 2 P² − 1
+/// requests. That leaves enough to spare to show a larger P.
 fn queue_time(appraisal: &Appraisal, request: u64) -> u64 {
     let (latency, each) = (appraisal.latency, appraisal.price.time(request));
     let others = appraisal.price.cost(latency.saturating_sub(each));
-    let queue = times(latency, 2)
-        .saturating_mul(others)
-        .checked_div(request);
-    (queue.unwrap_or(0).min(times(latency, LONGEST_QUEUE))).max(SHORT_QUEUE)
+    let collisions = scale(times(latency.saturating_add(each), 2), others, request);
+    (collisions
+        .saturating_add(each)
+        .min(times(latency, LONGEST_QUEUE)))
+    .max(SHORT_QUEUE)
 }
 
 /// Whether a flow with so many `requests` has a long queue, and no latency to cut it by. It must
