@@ -250,7 +250,7 @@ impl Turns {
             .survey
             .is_some_and(|survey| match survey.holds_readers {
                 true => !(is_light && tenant.need.is_slight()),
-                false => writes && !is_light,
+                false => tenant.backlog > 0 && !is_light,
             });
         let is_exempt = is_light || is_subject;
         let (standing, meter) = (&mut tenant.standing, &tenant.lane.meter);
