@@ -2,7 +2,7 @@
 
 //! One flow's account in the ledger: what it was paid, less what it was charged.
 
-use super::arithmetic::{add, millis, net, pour, scale, signed, times, within, WHOLE};
+use super::arithmetic::{add, credit, millis, net, pour, scale, signed, times, within, WHOLE};
 use super::prices::Price;
 
 /// Shares change from one period to the next. Limits go by their mean over about this long.
@@ -48,6 +48,11 @@ impl Account {
     /// Its usual share of `amount`.
     pub(super) fn of(&self, amount: u64) -> u64 {
         scale(amount, self.usual_share, WHOLE)
+    }
+
+    /// How long it will take to be out of debt.
+    pub(super) fn time_to_pay(&self) -> u64 {
+        scale(credit(self.funds.saturating_neg()), WHOLE, self.usual_share)
     }
 
     /// The most that it can save up. Among very many flows a period outlasts the horizon.

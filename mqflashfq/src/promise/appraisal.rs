@@ -45,18 +45,22 @@ pub(super) struct Company {
 #[derive(Default)]
 pub(super) struct Appraisal {
     prices: Prices<8>,
-    /// These four are of its present load. A clean price was not spoilt by others' cached writes.
+    /// These five are of its present load. A clean price was not spoilt by others' cached writes.
     pub(super) price: Price,
     pub(super) latency: u64,
     pub(super) is_trusted: bool,
     pub(super) is_clean: bool,
+    /// The price is from a long look at this very load, however old.
+    pub(super) is_exact: bool,
     /// What its completions were worth, less the time that it was counted as having kept.
     worth: i64,
     /// Its time in the disk since its last completion, if it has been alone for all of that.
     lap: Option<Sighting>,
-    /// The load of its latest laps, the cheapest of them, and those beside others' cached writes.
+    /// The load of its latest laps, the cheapest of them, its quickest request, and the laps beside
+    /// others' cached writes.
     load: Load,
     cheapest: Price,
+    quickest: u64,
     stretch: Sighting,
     /// How far its writes have fallen behind the cheapest, and whether that shows a full cache.
     overdue: u64,
@@ -67,10 +71,17 @@ impl Appraisal {
     pub(super) fn look_up(
         &mut self,
         recent: &Recent,
+        latency: Nanos,
         common: &CommonPrices,
         least: Price,
         now: Nanos,
     ) {
+        if core::mem::replace(&mut self.load, recent.load) != recent.load {
+            (self.cheapest, self.stretch, self.quickest) = Default::default();
+        }
+        if latency.0 > 0 && (self.quickest == 0 || latency.0 < self.quickest) {
+            self.quickest = latency.0;
+        }
         let samples = [self.prices.find(recent.load), common.find(recent.load)];
         let best = |is_good: &dyn Fn(&Sample) -> bool| {
             samples.into_iter().flatten().find(|&it| is_good(it))
@@ -83,9 +94,19 @@ impl Appraisal {
         self.price = sample.map_or(Price::default(), |it| {
             common.level(recent.load, it.price_for(recent.load, least))
         });
+        self.is_clean = sample.is_some_and(|it| !it.is_doubtful());
+        let one_at_a_time = Price::of(self.quickest, recent.request);
+        if !self.is_clean
+            && !recent.has_writes()
+            && one_at_a_time.is_known()
+            && one_at_a_time < self.price
+        {
+            // However full a cache is, now and then a read finds nothing in its way.
+            self.price = one_at_a_time;
+        }
         self.latency = like().map(Sample::latency).find(|&it| it > 0).unwrap_or(0);
         self.is_trusted = trusted.is_some();
-        self.is_clean = sample.is_some_and(|it| !it.is_doubtful());
+        self.is_exact = best(&Sample::is_exact).is_some();
     }
 
     /// A request counts as running at its speed alone until its price is used up, and as losing time
@@ -115,7 +136,10 @@ impl Appraisal {
     /// their flow pauses.
     pub(super) fn note_blocking(&mut self, period: Period<'_>) {
         let (lane, load) = (period.lane, period.recent.load);
-        if load != self.load || !load.has_only_writes() || lane.meter.in_disk.0 < period.span {
+        if !self.cheapest.is_known()
+            || !load.has_only_writes()
+            || lane.meter.in_disk.0 < period.span
+        {
             return (self.overdue, self.is_blocked) = (0, false);
         }
         let allowed = |cost| percent(self.cheapest.time(cost), 150);
@@ -186,10 +210,7 @@ impl Appraisal {
     fn note(&mut self, lap: Sighting, period: Period<'_>, common: &mut CommonPrices) {
         let (load, now, pause) = (period.recent.load, period.now, period.disk_pause);
         let price = Price::of(lap.time, lap.cost);
-        if core::mem::replace(&mut self.load, load) != load {
-            (self.cheapest, self.stretch, self.is_blocked) = (price, Sighting::default(), false);
-        }
-        if price < self.cheapest {
+        if price < self.cheapest || !self.cheapest.is_known() {
             self.cheapest = price;
         }
         let is_known = self.prices.find(load).is_some_and(|it| it.price.is_known());

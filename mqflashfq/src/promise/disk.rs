@@ -20,7 +20,7 @@ const CACHE_SPEED: u64 = 16;
 const SLOWEST: u64 = 4 << 20;
 /// While a flow waits without any completion, a backlog does not fall below this.
 const STUBBORN: u64 = 1 << 20;
-/// The longest that a flow is shut out, leaving it time to complete within a quarter of a second.
+/// A hold lasts for most of this, which leaves a request time to complete within a quarter of a second.
 const HORIZON: u64 = millis(170);
 /// Turns must outlast the disk's pauses and its slowest requests so many times, up to a limit.
 const PAUSES: u64 = 16;

@@ -87,12 +87,7 @@ impl Ledger {
 
     /// The second pass, once it is known what `tenant` kept.
     pub(super) fn weigh(&mut self, tenant: &mut Tenant) {
-        let guess = match tenant.appraisal.price.is_known() {
-            true => 0,
-            false => scale(self.period(), tenant.occupancy, self.pressure),
-        };
-        let kept = tenant.kept.max(guess.min(tenant.lane.meter.in_disk.0));
-        add(&mut tenant.used, kept);
+        add(&mut tenant.used, tenant.kept);
         add(&mut self.used, tenant.used);
         let pressure = tenant.occupancy.saturating_add(tenant.backlog);
         let excess = net(tenant.used, scale(self.period(), pressure, self.pressure));
@@ -167,13 +162,21 @@ impl Ledger {
         let queueing = scale(meter.busy().0, meter.busy().0.min(span), span);
         let (lost, unproven) = match (appraisal.is_trusted, appraisal.is_clean) {
             (true, _) => (tenant.lost, 0),
-            // An old price is no more than twice too high.
+            // It has its turns already, and they will bring the price up to date.
+            (false, true) if appraisal.is_exact && tenant.need.is_short() => (tenant.lost, 0),
+            // If the disk has grown faster since, that shows as overlap.
+            (false, true) if appraisal.is_exact => {
+                let error = refund.min(tenant.kept / 2);
+                (tenant.lost, tenant.lost.saturating_add(error))
+            }
+            // A borrowed price is no more than twice too high.
             (false, true) => (tenant.lost, tenant.lost.saturating_add(tenant.kept / 2)),
             // What looks like overlap may be the error of the price.
             (false, false) if appraisal.price.is_known() => {
                 (tenant.lost.saturating_add(refund), queueing)
             }
-            (false, false) => (tenant.lost.min(queueing), queueing),
+            // With no price, only a flow that is hardly ever idle is taken to be losing.
+            (false, false) => (tenant.lost.min(scale(queueing, queueing, span)), queueing),
         };
         let fortune = Fortune {
             share,

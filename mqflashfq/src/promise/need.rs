@@ -11,6 +11,8 @@ const MARGIN: (u64, u64) = (120, 75);
 const LEAST_ALLOWANCE: u64 = WHOLE / 32;
 /// A flow that has been at ease can lose what it is allowed in this time before anyone is held.
 const SLACK: u64 = millis(20);
+/// A survey holds the others for about this long, so it is not made for less that may have been lost.
+const DOUBT: u64 = millis(16);
 /// A flow that uses under this percentage of its share is light.
 const LIGHT: u64 = 70;
 /// A light flow that has used more than this in one go is no longer background noise.
@@ -55,7 +57,7 @@ impl Need {
         (self.slack, self.burst) = (scale(SLACK, allowed, WHOLE), burst);
         let shortfall = self.shortfall.saturating_add(net(fortune.lost, allowance));
         self.shortfall = within(shortfall, self.slack, (horizon / 4).max(span));
-        let most = times(self.slack, 2).saturating_add(span);
+        let most = times(DOUBT, 2).saturating_add(span);
         pour(&mut self.doubt, fortune.unproven, allowance, most);
         let part = percent(scale(span, share, WHOLE), LIGHT);
         pour(
@@ -83,7 +85,7 @@ impl Need {
 
     /// It would be short if its price were wrong.
     pub(super) fn is_in_doubt(&self) -> bool {
-        self.doubt > self.slack
+        self.doubt > DOUBT
     }
 
     /// It asks for less than its share, so it is not held unless its `funds` say otherwise.

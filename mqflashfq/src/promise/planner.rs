@@ -58,6 +58,8 @@ struct Crowd {
     lingering: u64,
     /// The time in the disk of the flows that are more than background noise.
     in_disk: u64,
+    /// The flows that had a request in the disk throughout.
+    saturated: u64,
 }
 
 impl Tenant {
@@ -169,7 +171,7 @@ impl Planner {
             // It joined after the reading.
             _ if tenant.visited < self.began => BRANCH,
             Stage::Weighing => {
-                self.weigh(tenant);
+                self.weigh(flow, tenant);
                 let (lost, held) = (Nanos(tenant.lost), tenant.lane.meter.held);
                 flows.add_sacrifice(flow, Sacrifice { lost, held });
                 WEIGHING
@@ -237,18 +239,21 @@ impl Planner {
         add(&mut self.crowd.occupancy, tenant.occupancy);
         add(&mut self.crowd.lingering, tenant.lingering);
         add(&mut self.crowd.in_disk, tenant.crowding());
+        add(&mut self.crowd.saturated, tenant.is_saturated().into());
         branches
     }
 
-    fn weigh(&mut self, tenant: &mut Tenant) {
+    fn weigh(&mut self, flow: FlowId, tenant: &mut Tenant) {
         let (crowd, request) = (&self.crowd, tenant.recent.request);
         let others = crowd.occupancy.saturating_sub(tenant.occupancy);
         let their_time = crowd.in_disk.saturating_sub(tenant.crowding());
         let their_requests = (self.traffic.in_flight).saturating_sub(tenant.lane.in_flight.into());
         let trifle = tenant.occupancy.max(request) / ALONE;
+        // Small reads can starve large writes, so their time counts as well as their cost.
+        let is_undisturbed = others <= trifle && their_time <= tenant.span / 2;
+        let others_pause = crowd.saturated <= tenant.is_saturated().into();
         let company = Company {
-            // Small reads can starve large writes, so their time counts as well as their cost.
-            is_alone: others <= trifle && their_time <= tenant.span / 2,
+            is_alone: is_undisturbed || (others_pause && self.turns.counts_as_alone(flow)),
             is_quiet: others <= times(request, 2) && their_requests <= 1,
             is_doubtful: crowd.lingering.saturating_sub(tenant.lingering) > trifle,
         };

@@ -24,6 +24,8 @@ const CREEP: u64 = 128;
 const NOISE: u64 = 12;
 /// Disks drift. A price is trusted for so many times the time that it was seen for, up to a limit.
 const LIFE: (u64, u64) = (256, millis(8_000));
+/// A slow disk gives little evidence, and a look this long has to do.
+const LONG_LOOK: u64 = millis(250);
 const ONE: u64 = 1 << 16;
 
 /// Nanoseconds for each unit of cost, in fixed point. Zero if unknown.
@@ -122,7 +124,7 @@ impl Sample {
 
     /// It has enough evidence to go against what other flows saw of the same load.
     pub(super) fn is_exact(&self) -> bool {
-        self.sum.evidence >= times(ENOUGH, 4)
+        self.sum.evidence >= times(ENOUGH, 4) || self.sum.time >= LONG_LOOK
     }
 
     pub(super) fn is_trusted(&self, now: Nanos) -> bool {

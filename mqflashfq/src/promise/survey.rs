@@ -76,6 +76,11 @@ impl Survey {
             && self.looks < LOOKS
     }
 
+    /// Light flows have not left its flow alone so far, and it can have no less company than theirs.
+    pub(super) fn settles_for_less(&self) -> bool {
+        self.looks >= LOOKS / 2
+    }
+
     /// When a flow that has found no price may try again.
     pub(super) fn retry(&self, now: Nanos) -> Nanos {
         now.plus(Nanos(times(self.length, REST)))

@@ -98,6 +98,11 @@ impl Tenant {
         self.lane.is_busy() || self.syncing.is_waiting()
     }
 
+    /// Whether it had a request in the disk for the whole period.
+    pub(super) fn is_saturated(&self) -> bool {
+        self.lane.meter.in_disk.0 >= self.span
+    }
+
     /// How long it has gone without a completion.
     pub(super) fn silence(&self) -> u64 {
         let progress = self.lane.last_progress.max(self.syncing.progress());
@@ -122,8 +127,13 @@ impl Tenant {
     pub(super) fn observe(&mut self, disk: &mut Disk, common: &CommonPrices, driver_depth: u32) {
         let (lane, meter) = (&self.lane, &self.lane.meter);
         self.recent.note(lane, driver_depth);
-        self.appraisal
-            .look_up(&self.recent, common, disk.least_price(), self.visited);
+        self.appraisal.look_up(
+            &self.recent,
+            meter.latency,
+            common,
+            disk.least_price(),
+            self.visited,
+        );
         disk.note_speed(&mut self.sprint, lane);
         // Requests that the disk keeps passing over are in no one's way.
         let is_passed_over = self.silence().saturating_sub(disk.idle) > disk.horizon() / 2;
@@ -143,8 +153,10 @@ impl Tenant {
             &self.lane.meter,
             self.occupancy.max(self.recent.request) >= BULKY,
         );
-        let is_saturated = meter.in_disk.0 >= self.span;
-        match (is_saturated, is_bulky || self.recent.load.has_only_writes()) {
+        match (
+            self.is_saturated(),
+            is_bulky || self.recent.load.has_only_writes(),
+        ) {
             // A writer that always waits for the disk may be keeping the cache full, at any rate.
             (true, true) => times(meter.sent.written, 2),
             _ if is_bulky => meter.sent.written,

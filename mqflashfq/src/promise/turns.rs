@@ -8,7 +8,7 @@
 
 use sched_core::{FlowId, Nanos, MAX_FLOWS};
 
-use super::arithmetic::{add, credit, millis, net, pour, scale, signed, times, WHOLE};
+use super::arithmetic::{add, credit, millis, net, percent, pour, scale, signed, times, WHOLE};
 use super::disk::Disk;
 use super::need::allowance;
 use super::prices::Price;
@@ -20,7 +20,8 @@ use crate::lane::Grant;
 
 /// The disk waits for a flow that has just had a request for at least this long.
 const GRACE: u64 = 1_500_000;
-/// Funds swing each way by two requests, or two periods' pay. Turns grow from that by a tenth of the time that is wasted beyond this part, and shrink likewise.
+/// Funds swing each way by two requests, or two periods' pay. Turns grow from that by a tenth of the
+/// time that is wasted beyond this part, and shrink likewise.
 const WASTE: u64 = WHOLE / 64;
 /// A guest that writes may have this much of the disk's time in the cache.
 const GUEST_BACKLOG: u64 = millis(5);
@@ -29,6 +30,8 @@ const GUEST_BACKLOG: u64 = millis(5);
 const LONGEST_FLUSH: u64 = millis(1_000);
 /// A sync that waits this long beside an idle disk is taken to wait for a request that is held.
 const LONGEST_STALL: u64 = millis(10);
+/// A flow is shut out for this percentage of the horizon at most. The disk then takes its own time.
+const HOLD: u64 = 75;
 /// A write that gets through for want of a turn may take up an eighth of the wait before it.
 const TRICKLE: u64 = 8;
 /// So that such requests do not fill the disk, the wait is at least this for each active flow.
@@ -45,6 +48,8 @@ struct Census {
     /// Of the flows that have no turn yet, or no price, the victim with the most funds.
     next: Option<(i64, FlowId)>,
     unpriced: Option<(i64, FlowId)>,
+    /// A victim in debt has a turn only if no other debt is paid sooner. This is minus that time.
+    least_ahead: Option<i64>,
     guests: Guests,
     /// The most that a guest is charged for a request.
     dearest: u64,
@@ -86,6 +91,11 @@ impl Turns {
 
     fn is_surveying(&self, flow: FlowId) -> bool {
         self.survey.is_some_and(|survey| survey.flow == flow)
+    }
+
+    /// Whether `flow` is as nearly alone as its survey can make it.
+    pub(super) fn counts_as_alone(&self, flow: FlowId) -> bool {
+        (self.survey).is_some_and(|survey| survey.flow == flow && survey.settles_for_less())
     }
 
     fn turn(&self, tenant: &Tenant, horizon: u64) -> u64 {
@@ -134,8 +144,10 @@ impl Turns {
         match (standing.is_present, standing.is_ahead, standing.is_victim) {
             (true, false, true) => self.include_victim(tenant),
             (true, true, is_victim) => {
-                if is_victim && funds >= 0 {
-                    choose(&mut census.next, funds, flow);
+                let rank = net(credit(funds), tenant.account.time_to_pay());
+                census.least_ahead = census.least_ahead.max(Some(rank.min(0)));
+                if is_victim {
+                    choose(&mut census.next, rank, flow);
                 }
                 let (guests, request) = (&mut census.guests, tenant.recent.request);
                 add(&mut guests.shares, tenant.account.share);
@@ -201,7 +213,10 @@ impl Turns {
         horizon: u64,
     ) {
         let mut census = core::mem::take(&mut self.census);
-        if let (0, Some((_, flow))) = (census.victims, census.next) {
+        let next = census
+            .next
+            .filter(|&(rank, _)| Some(rank) >= census.least_ahead);
+        if let (0, Some((_, flow))) = (census.victims, next) {
             flow.of_mut(tenants).standing.is_ahead = false;
             census.victims = 1;
         }
@@ -274,7 +289,7 @@ impl Turns {
             standing.window = u64::MAX;
         }
         let trickle = times(disk.drain_time(if writes { request } else { 0 }), TRICKLE);
-        let wait = disk.horizon().max(trickle.min(LONGEST_FLUSH));
+        let wait = percent(disk.horizon(), HOLD).max(trickle.min(LONGEST_FLUSH));
         standing.longest_wait = Nanos(wait.max(times(WAIT_PER_FLOW, flows.into())));
 
         let yields = standing.is_ahead && self.last.victims > 0 && !is_light;
