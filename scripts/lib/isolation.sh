@@ -18,6 +18,6 @@ bench_on_ssd() {
         insmod /modules/fairio.ko
         insmod /modules/mqflashfq.ko
         /src/ssd-emu ${SSD[*]} --no-data -- \
-            sh -c 'fairio bench \$DISK $2 --divide-depths 4 --ramp 3 --runtime 2 \
+            sh -c 'fairio bench \$DISK $2 --divide-depths 4 \
                 --overwrite \$DISK --output /out/results.json'"
 }
