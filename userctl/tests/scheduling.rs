@@ -123,15 +123,19 @@ fn bursty_traces_at_a_tenth_of_the_load_are_left_alone() {
 ///
 /// No one is worse off where the disk has room for all, nor is a heavy or a modest tenant anywhere.
 /// One that asks for more than its share keeps that share. No one is shut out.
-fn broken_promises(tenant: &Value) -> Vec<String> {
-    let (name, mut broken) = (&tenant["name"], Vec::new());
+fn broken_promises((tenant, weight): (&Value, f64), weights: f64) -> Vec<String> {
+    let (name, share, mut broken) = (&tenant["name"], weight / weights, Vec::new());
     if tenant["verdict"] == "worse_off" {
         broken.push(waits(tenant));
     }
     let [due, kept, shut_out_us] = ["due", "kept", "shut_out_us"].map(|key| figure(tenant, key));
-    // A point that a heavy tenant keeps too many is a tenth of a light one's share.
-    let least = if due > 0.8 { 0.9 } else { 0.8 };
-    if due < 1.0 && kept < least * due {
+    // The disk waits out a heavy tenant's short pauses, so a light one can count only on its weight.
+    let least = if due > 0.8 {
+        0.9 * due
+    } else {
+        0.8 * due.min(share)
+    };
+    if due < 1.0 && kept < least {
         broken.push(format!("{name} keeps {kept:.3}, and is due {due:.3}"));
     }
     if shut_out_us > 250e3 {
@@ -141,30 +145,36 @@ fn broken_promises(tenant: &Value) -> Vec<String> {
 }
 
 macro_rules! programs {
-    ($($scenario:ident),*) => {$(
+    ($($scenario:ident: $weights:expr),* $(,)?) => {$(
         #[test]
         fn $scenario() {
             let name = stringify!($scenario).replace('_', "-");
             let tenants = crate::replay(&format!("{name} --duration 3"));
-            let broken: Vec<_> = tenants.iter().flat_map(crate::broken_promises).collect();
-            assert!(tenants.len() > 1 && broken.is_empty(), "{}", broken.join("\n"));
+            let weights = $weights.map(f64::from);
+            assert_eq!(tenants.len(), weights.len());
+            let all = weights.iter().sum();
+            let broken: Vec<_> = (tenants.iter().zip(weights))
+                .flat_map(|tenant| crate::broken_promises(tenant, all))
+                .collect();
+            assert!(broken.is_empty(), "{}", broken.join("\n"));
         }
     )*};
 }
 
 mod the_promise_holds_in {
     programs!(
-        oltp_backup,
-        oltp_backup_tick,
-        oltp_copy,
-        oltp_build,
-        oltp_ci,
-        kv_restore,
-        etcd_jobs,
-        shell_jobs,
-        three_jobs,
-        four_services,
-        two_services,
-        five_services
+        oltp_backup: [1000, 100],
+        // The third is all but idle.
+        oltp_backup_tick: [1000, 100, 0],
+        oltp_copy: [1000, 100],
+        oltp_build: [1000, 100],
+        oltp_ci: [1000, 100],
+        kv_restore: [1000, 100],
+        etcd_jobs: [100; 3],
+        shell_jobs: [100, 1000, 100],
+        three_jobs: [300, 200, 100],
+        four_services: [100; 4],
+        two_services: [100; 2],
+        five_services: [100; 5],
     );
 }

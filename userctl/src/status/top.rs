@@ -157,6 +157,8 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
     }
     let of_the_time = |micros: u64| micros as f64 / 1e6 / seconds;
     let total_cost: u64 = done.values().map(|own| own.counters.cost).sum();
+    // The other schedulers count no dues, and neither does mqflashfq for a lone cgroup.
+    let has_dues = done.values().any(|own| own.counters.due_us > Some(0));
     let flow = |(dir, by_weight): (&Path, Entitlement)| {
         let Reading { counters, .. } = done[dir];
         let theirs = childrens_bytes.get(&Some(dir)).copied().unwrap_or(0);
@@ -168,7 +170,7 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
             cgroup: cgroup::name(dir),
             pod: pods.of(dir),
             weight: weight(dir),
-            wanted_share: counters.due_us.map_or(by_weight.due, of_the_time),
+            wanted_share: (counters.due_us.filter(|_| has_dues)).map_or(by_weight.due, of_the_time),
             share: counters.cost as f64 / total_cost.max(1) as f64,
             iops: counters.requests as f64 / seconds,
             bytes_per_s: own_bytes.map(|bytes| bytes as f64 / seconds),
