@@ -31,6 +31,13 @@ pub(super) struct Period<'a> {
     pub(super) disk_pause: u64,
 }
 
+impl Period<'_> {
+    fn evidence(&self) -> u64 {
+        let depth = self.recent.in_disk(self.lane).max(2);
+        scale(self.lane.meter.completions, ROUND_TRIP, depth)
+    }
+}
+
 /// Who else was using the disk in a period.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Company {
@@ -62,6 +69,9 @@ pub(super) struct Appraisal {
     cheapest: Price,
     quickest: u64,
     stretch: Sighting,
+    /// Its latest reads, and the best price that such a stretch has had beside others' writes.
+    reads: Sighting,
+    ceiling: Price,
     /// How far its writes have fallen behind the cheapest, and whether that shows a full cache.
     overdue: u64,
     is_blocked: bool,
@@ -77,7 +87,8 @@ impl Appraisal {
         now: Nanos,
     ) {
         if core::mem::replace(&mut self.load, recent.load) != recent.load {
-            (self.cheapest, self.stretch, self.quickest) = Default::default();
+            (self.cheapest, self.quickest, self.stretch) = Default::default();
+            (self.reads, self.ceiling) = Default::default();
         }
         if latency.0 > 0 && (self.quickest == 0 || latency.0 < self.quickest) {
             self.quickest = latency.0;
@@ -103,6 +114,12 @@ impl Appraisal {
         {
             // However full a cache is, now and then a read finds nothing in its way.
             self.price = one_at_a_time;
+        }
+        if self.ceiling.is_known()
+            && self.ceiling < self.price
+            && !self.ceiling.agrees_with(self.price)
+        {
+            self.price = self.ceiling;
         }
         self.latency = like().map(Sample::latency).find(|&it| it > 0).unwrap_or(0);
         self.is_trusted = trusted.is_some();
@@ -130,6 +147,30 @@ impl Appraisal {
         let left = earned.saturating_sub(signed(kept));
         self.worth = within(left, coming, luck.max(cached));
         (kept, credit(left.saturating_sub(self.worth)))
+    }
+
+    /// Others' writes only slow reads down, so the best stretch beside those bounds their price.
+    /// That corrects one that was taken too soon, while a cache was still emptying.
+    pub(super) fn note_reads(&mut self, period: Period<'_>, company: Company) {
+        let meter = &period.lane.meter;
+        if period.recent.has_writes() || !(company.is_doubtful || company.is_alone) {
+            return;
+        }
+        self.reads.include(Sighting {
+            evidence: period.evidence(),
+            cost: meter.done,
+            time: meter.in_disk.0,
+            ..Sighting::default()
+        });
+        if self.reads.is_a_stretch(period.disk_pause) {
+            let stretch = core::mem::take(&mut self.reads);
+            let price = Price::of(stretch.time, stretch.cost);
+            if !company.is_doubtful {
+                self.ceiling = self.ceiling.creep();
+            } else if price < self.ceiling || !self.ceiling.is_known() {
+                self.ceiling = price;
+            }
+        }
     }
 
     /// Writes that take half as long again as they can have found the cache full. It stays so until
@@ -197,8 +238,7 @@ impl Appraisal {
         let Some(mut lap) = self.lap.replace(lap_of(pause.min(meter.in_disk.0))) else {
             return;
         };
-        let depth = period.recent.in_disk(period.lane).max(2);
-        lap.evidence = scale(meter.completions, ROUND_TRIP, depth);
+        lap.evidence = period.evidence();
         (lap.time, lap.cost) = (lap.time.saturating_sub(pause), meter.done);
         let is_for_others =
             lap.grade == Grade::Doubtful || (period.disk_pause > 0 && !period.recent.has_writes());

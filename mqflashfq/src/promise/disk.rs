@@ -18,7 +18,7 @@ const STRETCH: u64 = millis(250);
 const CACHE: u64 = 64 << 20;
 const CACHE_SPEED: u64 = 16;
 const SLOWEST: u64 = 4 << 20;
-/// While a flow waits without any completion, a backlog does not fall below this.
+/// While a victim waits and the disk completes nothing, a backlog does not fall below this.
 const STUBBORN: u64 = 1 << 20;
 /// A hold lasts for most of this, which leaves a request time to complete within a quarter of a second.
 const HORIZON: u64 = millis(170);
@@ -98,7 +98,8 @@ impl Disk {
         let left = backlog
             .saturating_sub(scale(fade, span, STRETCH))
             .min(CACHE);
-        let least = if traffic.is_stalled { STUBBORN } else { 0 };
+        let is_silent = traffic.is_stalled && traffic.completions == 0;
+        let least = if is_silent { STUBBORN } else { 0 };
         self.left = (left.max(least.min(backlog)), backlog);
         self.slowest_request = scale(traffic.largest, STRETCH, self.peak);
         self.note_silence(traffic, span);

@@ -11,6 +11,7 @@ use super::account::Entry;
 use super::arithmetic::{add, credit, millis, net, scale, signed, times, within, WHOLE};
 use super::disk::Disk;
 use super::need::Fortune;
+use super::prices::Price;
 use super::tenant::Tenant;
 
 /// Taking turns wastes a little. All bear this part of the time by their shares, since it would
@@ -20,6 +21,8 @@ const LEEWAY: u64 = WHOLE / 40;
 const POOL: u64 = millis(4);
 /// Completions come in lumps, so bills and refunds go by what was used in about this time.
 const EXCESS_MEMORY: u64 = millis(32);
+/// A smaller share may never pay for a survey. With no price it is charged at the disk's best speed.
+const SMALL_SHARE: u64 = WHOLE / 16;
 /// Flows that come and go take balances with them. The rest return to a sum of zero in so many periods.
 const RECENTRING: i64 = 16;
 
@@ -34,6 +37,7 @@ pub(super) struct Ledger {
     funds: i64,
     /// The most that one lump of completions can be worth.
     lump: u64,
+    least_price: Price,
     used: u64,
     /// What flows have lately used beyond their parts of the pressure, and what others used less.
     excess: u64,
@@ -49,6 +53,7 @@ impl Ledger {
             span,
             horizon: disk.horizon(),
             lump: disk.pause,
+            least_price: disk.least_price(),
             pool: self.pool,
             ..Self::default()
         };
@@ -87,7 +92,16 @@ impl Ledger {
 
     /// The second pass, once it is known what `tenant` kept.
     pub(super) fn weigh(&mut self, tenant: &mut Tenant) {
-        add(&mut tenant.used, tenant.kept);
+        let is_a_guess = !tenant.appraisal.price.is_known() && tenant.account.share < SMALL_SHARE;
+        let done = if is_a_guess {
+            tenant.lane.meter.done
+        } else {
+            0
+        };
+        add(
+            &mut tenant.used,
+            tenant.kept.max(self.least_price.time(done)),
+        );
         add(&mut self.used, tenant.used);
         let pressure = tenant.occupancy.saturating_add(tenant.backlog);
         let excess = net(tenant.used, scale(self.period(), pressure, self.pressure));

@@ -50,8 +50,13 @@ impl Price {
         times(time, ONE).checked_div(self.0).unwrap_or(u64::MAX)
     }
 
+    /// A little higher, since disks drift.
+    pub(super) fn creep(self) -> Self {
+        Self(self.0.saturating_add(self.0 / CREEP))
+    }
+
     /// Whether the two differ by no more than a short sample can be off.
-    fn agrees_with(self, other: Self) -> bool {
+    pub(super) fn agrees_with(self, other: Self) -> bool {
         self.0.abs_diff(other.0) < self.0.max(other.0) / 5
     }
 }
@@ -163,7 +168,7 @@ impl Sample {
     pub(super) fn bound(&mut self, stretch: Sighting, now: Nanos) {
         let (price, old) = (Price::of(stretch.time, stretch.cost).0, self.price.0);
         if self.is_doubtful() || !self.price.is_known() {
-            let most = old.saturating_add(old / CREEP);
+            let most = self.price.creep().0;
             self.price = Price(if old == 0 { price } else { price.min(most) });
             self.sum = stretch;
         } else if price < old.saturating_sub(old / NOISE) {

@@ -190,6 +190,7 @@ impl Tenant {
             return;
         }
         self.appraisal.note_blocking(period);
+        self.appraisal.note_reads(period, company);
         let is_probing =
             standing.is_restricted && !standing.is_guest && self.appraisal.latency == 0;
         if company.is_quiet && (is_probing || !company.is_doubtful) {
