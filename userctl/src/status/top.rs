@@ -157,8 +157,9 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
     }
     let of_the_time = |micros: u64| micros as f64 / 1e6 / seconds;
     let total_cost: u64 = done.values().map(|own| own.counters.cost).sum();
-    // The other schedulers count no dues, and neither does mqflashfq for a lone cgroup.
-    let has_dues = done.values().any(|own| own.counters.due_us > Some(0));
+    // Dues add up to little on a disk with time to spare, and the other schedulers count none.
+    let dues = done.values().filter_map(|own| own.counters.due_us).sum();
+    let has_dues = of_the_time(dues) > 0.5;
     let flow = |(dir, by_weight): (&Path, Entitlement)| {
         let Reading { counters, .. } = done[dir];
         let theirs = childrens_bytes.get(&Some(dir)).copied().unwrap_or(0);
