@@ -98,8 +98,9 @@ impl Appraisal {
             samples.into_iter().flatten().find(|&it| is_good(it))
         };
         let exact = best(&|it| it.is_exact() && it.is_trusted(now));
-        let trusted = exact.or_else(|| best(&|it| it.is_trusted(now)));
         let like = || (self.prices.like(recent.load)).chain(common.like(recent.load));
+        let trusted = (exact.or_else(|| best(&|it| it.is_trusted(now))))
+            .or_else(|| like().find(|it| it.is_trusted(now) && it.covers(recent.load, least)));
         let sample = (trusted.or_else(|| best(&|it| it.price.is_known())))
             .or_else(|| like().find(|it| it.price.is_known()));
         self.price = sample.map_or(Price::default(), |it| {

@@ -39,6 +39,9 @@ pub(super) struct Ledger {
     lump: u64,
     least_price: Price,
     used: u64,
+    /// Some present flow's price, and whether another has a different one or none.
+    price: Option<Price>,
+    are_unlike: bool,
     /// What flows have lately used beyond their parts of the pressure, and what others used less.
     excess: u64,
     deficit: u64,
@@ -81,6 +84,10 @@ impl Ledger {
         if account.takes_part {
             self.funds = self.funds.saturating_add(account.funds);
         }
+        let price = tenant.appraisal.price;
+        if tenant.standing.is_present || tenant.backlog > 0 {
+            self.are_unlike |= !price.is_known() || *self.price.get_or_insert(price) != price;
+        }
         let in_disk =
             (tenant.appraisal.price).time(tenant.lane.in_flight_cost.max(tenant.recent.request));
         self.lump = self.lump.max(in_disk).max(tenant.appraisal.latency);
@@ -116,9 +123,12 @@ impl Ledger {
         add(&mut self.deficit, credit(tenant.excess.saturating_neg()));
     }
 
-    /// The part of the period that no one kept.
+    /// The part of the period that no one kept. Among like flows that is only the error of their price.
     pub(super) fn waste(&self) -> i64 {
-        net(self.period(), self.used)
+        match self.are_unlike {
+            true => net(self.period(), self.used),
+            false => 0,
+        }
     }
 
     /// Comes between the second pass and the third.

@@ -11,7 +11,6 @@ use sched_core::{FlowId, Nanos, MAX_FLOWS};
 use super::arithmetic::{add, credit, millis, net, percent, pour, scale, signed, times, WHOLE};
 use super::disk::Disk;
 use super::need::allowance;
-use super::prices::Price;
 use super::room::{Guests, Host};
 use super::survey::{Progress, Survey};
 use super::tenant::Tenant;
@@ -23,6 +22,8 @@ const GRACE: u64 = 1_500_000;
 /// Funds swing each way by two requests, or two periods' pay. Turns grow from that by a tenth of the
 /// time that is wasted beyond this part, and shrink likewise.
 const WASTE: u64 = WHOLE / 64;
+/// A budget for so many periods keeps the disk full.
+const FULL_SPEED: u64 = 4;
 /// A guest that writes may have this much of the disk's time in the cache.
 const GUEST_BACKLOG: u64 = millis(5);
 /// A request that has had the disk to itself for half a horizon is not waited for, or for this long
@@ -54,9 +55,6 @@ struct Census {
     /// The most that a guest is charged for a request.
     dearest: u64,
     survey: Progress,
-    /// Some present flow's price, and whether another has a different one.
-    price: Option<Price>,
-    are_unlike: bool,
     is_in_use: bool,
     /// Some task is in `fsync`, with nothing in the disk for it.
     any_stalled: bool,
@@ -137,10 +135,6 @@ impl Turns {
         census.is_in_use |= tenant.lane.in_flight > 0 || tenant.lane.meter.completions > 0;
         census.any_stalled |= tenant.syncing.is_stalled();
         census.any_needy |= is_short || tenant.need.is_in_doubt() || tenant.lane.meter.held.0 > 0;
-        let price = tenant.appraisal.price;
-        if standing.is_present && price.is_known() {
-            census.are_unlike |= *census.price.get_or_insert(price) != price;
-        }
         match (standing.is_present, standing.is_ahead, standing.is_victim) {
             (true, false, true) => self.include_victim(tenant),
             (true, true, is_victim) => {
@@ -221,8 +215,6 @@ impl Turns {
             census.victims = 1;
         }
         if self.last.victims > 0 && self.survey.is_none() {
-            // Among like flows, what looks like waste is the error of their price.
-            let waste = if census.are_unlike { waste } else { 0 };
             let excess = waste.saturating_sub(signed(scale(span, WASTE, WHOLE)));
             self.turn = credit(signed(self.turn).saturating_add(excess / 10)).min(horizon / 4);
         }
@@ -309,14 +301,16 @@ impl Turns {
         let (account, standing) = (&tenant.account, &tenant.standing);
         let is_sole_victim = standing.is_awaited && self.last.victims == 1 && tenant.backlog == 0;
         let budget = match self.last.absence {
-            _ if is_exempt || is_sole_victim => u64::MAX,
+            _ if is_exempt => u64::MAX,
             _ if self.is_holding() => {
                 let turn = self.turn(tenant, disk.horizon());
                 let left = credit(account.funds.saturating_add(signed(turn)));
-                (account
-                    .tariff
-                    .cost(left.saturating_add(account.of(tenant.span))))
-                .max(1)
+                let paid_for = (account.tariff).cost(left.saturating_add(account.of(tenant.span)));
+                // No budget is to slow the only flow that may send. It just keeps its queue short.
+                let full_speed = (tenant.appraisal.price).cost(times(tenant.span, FULL_SPEED));
+                paid_for
+                    .max(if is_sole_victim { full_speed } else { 1 })
+                    .max(1)
             }
             // It may take up the disk for as long as the victims have been away.
             Some(absence) if standing.is_ahead => budget_within(tenant, absence),
