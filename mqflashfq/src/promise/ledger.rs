@@ -11,7 +11,7 @@ use super::account::Entry;
 use super::arithmetic::{add, credit, millis, net, scale, signed, times, within, WHOLE};
 use super::disk::Disk;
 use super::need::Fortune;
-use super::prices::Price;
+use super::prices::{Price, ROUGHNESS};
 use super::tenant::Tenant;
 
 /// Taking turns wastes a little. All bear this part of the time by their shares, since it would
@@ -21,7 +21,7 @@ const LEEWAY: u64 = WHOLE / 40;
 const POOL: u64 = millis(4);
 /// Completions come in lumps, so bills and refunds go by what was used in about this time.
 const EXCESS_MEMORY: u64 = millis(32);
-/// A smaller share may never pay for a survey. With no price it is charged at the disk's best speed.
+/// A smaller share may never pay for a survey.
 const SMALL_SHARE: u64 = WHOLE / 16;
 /// Flows that come and go take balances with them. The rest return to a sum of zero in so many periods.
 const RECENTRING: i64 = 16;
@@ -99,7 +99,10 @@ impl Ledger {
 
     /// The second pass, once it is known what `tenant` kept.
     pub(super) fn weigh(&mut self, tenant: &mut Tenant) {
-        let is_a_guess = !tenant.appraisal.price.is_known() && tenant.account.share < SMALL_SHARE;
+        // A flow with no price is billed by its pressure, which is next to nothing if its share is
+        // small or others have a backlog. So it is then charged at the disk's best speed.
+        let is_hidden = tenant.account.share < SMALL_SHARE || tenant.company.is_doubtful;
+        let is_a_guess = is_hidden && !tenant.appraisal.price.is_known();
         let done = if is_a_guess {
             tenant.lane.meter.done
         } else {
@@ -152,9 +155,19 @@ impl Ledger {
         )
     }
 
+    /// A little overlap among like flows is the error of their price, so they kept that much less.
+    fn overpriced(&self, tenant: &Tenant) -> u64 {
+        let overlap = self.used.saturating_sub(self.period());
+        match self.are_unlike || overlap > self.used / ROUGHNESS {
+            true => 0,
+            false => scale(tenant.kept, overlap, self.used),
+        }
+    }
+
     /// The third pass. Returns what `tenant` was billed for waste.
     pub(super) fn settle(&self, tenant: &mut Tenant, share: u64) -> u64 {
         let (bill, refund) = self.adjustments(tenant);
+        let ((lost, unproven), overpriced) = (losses(tenant, refund), self.overpriced(tenant));
         let (charge, span, meter) = (
             tenant.used.saturating_add(bill),
             tenant.span,
@@ -182,34 +195,39 @@ impl Ledger {
             true => meter.shut_out,
             false => meter.busy(),
         };
-        // The less a flow is idle, the more of its time may be spent in a queue.
-        let queueing = scale(meter.busy().0, meter.busy().0.min(span), span);
-        let (lost, unproven) = match (appraisal.is_trusted, appraisal.is_clean) {
-            (true, _) => (tenant.lost, 0),
-            // It has its turns already, and they will bring the price up to date.
-            (false, true) if appraisal.is_exact && tenant.need.is_short() => (tenant.lost, 0),
-            // If the disk has grown faster since, that shows as overlap.
-            (false, true) if appraisal.is_exact => {
-                let error = refund.min(tenant.kept / 2);
-                (tenant.lost, tenant.lost.saturating_add(error))
-            }
-            // A borrowed price is no more than twice too high.
-            (false, true) => (tenant.lost, tenant.lost.saturating_add(tenant.kept / 2)),
-            // What looks like overlap may be the error of the price.
-            (false, false) if appraisal.price.is_known() => {
-                (tenant.lost.saturating_add(refund), queueing)
-            }
-            // With no price, only a flow that is hardly ever idle is taken to be losing.
-            (false, false) => (tenant.lost.min(scale(queueing, queueing, span)), queueing),
-        };
         let fortune = Fortune {
             share,
             span,
-            lost,
+            lost: lost.saturating_add(overpriced),
             unproven,
             asked: charge.max(wanted.0),
         };
         (tenant.need).note(fortune, self.horizon, account.of(self.horizon));
         bill
+    }
+}
+
+/// The time that `tenant` lost, and what it may have lost if its price is wrong.
+fn losses(tenant: &Tenant, refund: u64) -> (u64, u64) {
+    let (appraisal, meter, span) = (&tenant.appraisal, &tenant.lane.meter, tenant.span);
+    // The less a flow is idle, the more of its time may be spent in a queue.
+    let queueing = scale(meter.busy().0, meter.busy().0.min(span), span);
+    match (appraisal.is_trusted, appraisal.is_clean) {
+        (true, _) => (tenant.lost, 0),
+        // It has its turns already, and they will bring the price up to date.
+        (false, true) if appraisal.is_exact && tenant.need.is_short() => (tenant.lost, 0),
+        // If the disk has grown faster since, that shows as overlap.
+        (false, true) if appraisal.is_exact => {
+            let error = refund.min(tenant.kept / 2);
+            (tenant.lost, tenant.lost.saturating_add(error))
+        }
+        // A borrowed price is no more than twice too high.
+        (false, true) => (tenant.lost, tenant.lost.saturating_add(tenant.kept / 2)),
+        // What looks like overlap may be the error of the price.
+        (false, false) if appraisal.price.is_known() => {
+            (tenant.lost.saturating_add(refund), queueing)
+        }
+        // With no price, only a flow that is hardly ever idle is taken to be losing.
+        (false, false) => (tenant.lost.min(scale(queueing, queueing, span)), queueing),
     }
 }

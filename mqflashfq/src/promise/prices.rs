@@ -20,6 +20,8 @@ const MEMORY: (u64, u64) = (32 * ROUND_TRIP, millis(32));
 /// this length, and creeps up by this part for each worse one.
 const STRETCH: u64 = millis(6);
 const CREEP: u64 = 128;
+/// A short sample can be off by this part.
+pub(super) const ROUGHNESS: u64 = 5;
 /// A stretch may be faster than a true price by this part.
 const NOISE: u64 = 12;
 /// Disks drift. A price is trusted for so many times the time that it was seen for, up to a limit.
@@ -57,7 +59,7 @@ impl Price {
 
     /// Whether the two differ by no more than a short sample can be off.
     pub(super) fn agrees_with(self, other: Self) -> bool {
-        self.0.abs_diff(other.0) < self.0.max(other.0) / 5
+        self.0.abs_diff(other.0) < self.0.max(other.0) / ROUGHNESS
     }
 }
 
