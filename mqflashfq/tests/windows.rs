@@ -65,6 +65,19 @@ fn like_tenants_share_by_weight_within_a_second() {
 }
 
 #[test]
+fn like_tenants_share_by_weight_though_completions_in_lumps_distort_their_price() {
+    let disk = hidden_knee(16, Nanos::from_millis(2));
+    for think in [1, 30, 66, 95, 160, 208].map(Nanos::from_micros) {
+        let reader = Tenant {
+            think,
+            ..Tenant::reader(32)
+        };
+        let tenants = [(300, reader), (100, reader)];
+        assert_by_weight(&measure(disk, &tenants, 1, 1), &tenants);
+    }
+}
+
+#[test]
 fn like_tenants_share_by_weight_on_a_disk_that_answers_in_10_microseconds() {
     let disk = DiskModel {
         accepts: 2_046,

@@ -173,8 +173,8 @@ test_a_thousand_busy_cgroups_under_mqflashfq() {
     note "the timer's longest run: $longest"
     many_against_four kyber mqflashfq
     [ "$longest" -le 20000 ] || fail "the timer ran for $longest instructions"
-    at_most mqflashfq,1000 100 kyber,1000
-    at_most mqflashfq,4 100 kyber,4
+    at_most mqflashfq,1000 80 kyber,1000
+    at_most mqflashfq,4 80 kyber,4
 }
 
 test_a_thousand_busy_cgroups_under_the_others() {

@@ -54,6 +54,7 @@ test_the_stored_figures_are_of_this_disk() {
 
 test_ext4_log_buffered() { keeps ext4 log-buffered 60 alone; }
 test_ext4_log_direct() { keeps ext4 log-direct 75 alone; }
+test_ext4_log_rewrites() { PEER_CONTROLS='' keeps ext4 log-rewrites 80 alone; }
 test_ext4_read_buffered() { keeps ext4 read-buffered 80 alone; }
 test_ext4_lone() { keeps ext4 lone 97 none; }
 

@@ -8,6 +8,7 @@ second_fio() {
 
 disturb_buffered() { second_fio --bs=1m --size=512m; }
 disturb_direct() { second_fio --bs=1m --size=512m --direct=1 --ioengine=libaio --iodepth=4; }
+disturb_rewrites() { second_fio --bs=1m --size=64m --direct=1 --ioengine=libaio --iodepth=4; }
 disturb_fsyncs() { second_fio --bs=4k --size=16m --fsync=1 --numjobs=16 --fallocate=none; }
 
 disturb_files() {

@@ -32,7 +32,7 @@ test_a_new_weight_applies_while_io_runs() {
     for scheduler in $WEIGHTED; do
         use "$DISK" "$scheduler"
         eventually is_reading b
-        # For mqflashfq's first surveys.
+        # For mqflashfq to learn the price.
         sleep 1
         echo "$(<"/sys/block/$DISK/dev") 25" >"$CGROUP/a/io.fair.weight"
         sleep 0.3

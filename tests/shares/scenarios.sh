@@ -65,3 +65,16 @@ test_bytes_follow_weights_whatever_the_size() {
     if is_deep; then bench sizes $by_cost 30; else bench sizes $by_cost 4; fi
     holds runs.json 'all(.share_error <= 0.05)'
 }
+
+test_the_idle_class_yields_the_disk_from_the_start() {
+    load_modules
+    make_cgroup db
+    make_cgroup backup
+    use "$DISK" mqflashfq
+    fio --filename="/dev/$DISK" --direct=1 --ioengine=libaio --rw=randread --iodepth=32 --norandommap \
+        --time_based --runtime=2 --cgroup_nodelete=1 --output-format=json --output=report \
+        --name=db --cgroup=db --name=backup --cgroup=backup --prioclass=3
+    note "$(jq -r '[.jobs[] | "\(.jobname) \(.read.total_ios)"] | join(", ")' report)"
+    # The disk does 8,000 requests a second.
+    holds report '[.jobs[].read.total_ios] | .[0] >= 0.9 * 16000 and .[1] > 0'
+}
