@@ -11,6 +11,8 @@ const SHARE_MEMORY: u64 = millis(8);
 const TARIFF_MEMORY: (u64, u64) = (millis(100), 8);
 /// A debt is paid off within so many horizons, unless a few requests ran it up. The rest is forgiven.
 const DEBT: (u64, u64) = (4, 4);
+/// Where the horizon is long, bills are rough too.
+const LONGEST_DEBT: u64 = millis(2_000);
 
 /// A flow that is short goes on being paid, up to so many times its limit.
 const ARREARS: u64 = 4;
@@ -89,7 +91,9 @@ impl Account {
         let balance = (self.funds.saturating_add(signed(before)))
             .saturating_add(net(entry.income.saturating_add(entry.refund), entry.charge));
         let requests = tariff.time(times(entry.request, DEBT.1)).min(horizon / 2);
-        let debt = self.of(times(horizon, DEBT.0)).saturating_add(requests);
+        let debt = self
+            .of(times(horizon, DEBT.0).min(LONGEST_DEBT))
+            .saturating_add(requests);
         let savings = (times(self.limit(horizon, span), ARREARS).saturating_add(span))
             .saturating_add(self.pending);
         self.funds = within(balance, debt, savings).saturating_sub(signed(self.pending));

@@ -15,7 +15,7 @@ use crate::lane::Lane;
 const STALL: u64 = millis(16);
 
 /// The loads that the disk has seen, of any flow. They serve a flow that has not seen its own.
-pub(super) type CommonPrices = Prices<24>;
+pub(super) type CommonPrices = Prices<28>;
 
 /// One flow's period.
 #[derive(Clone, Copy)]
@@ -51,7 +51,7 @@ pub(super) struct Company {
 
 #[derive(Default)]
 pub(super) struct Appraisal {
-    prices: Prices<8>,
+    prices: Prices<2>,
     /// These five are of its present load. A clean price was not spoilt by others' cached writes.
     pub(super) price: Price,
     pub(super) latency: u64,
@@ -99,8 +99,7 @@ impl Appraisal {
         };
         let exact = best(&|it| it.is_exact() && it.is_trusted(now));
         let like = || (self.prices.like(recent.load)).chain(common.like(recent.load));
-        let trusted = (exact.or_else(|| best(&|it| it.is_trusted(now))))
-            .or_else(|| like().find(|it| it.is_trusted(now) && it.covers(recent.load, least)));
+        let trusted = exact.or_else(|| best(&|it| it.is_trusted(now)));
         let sample = (trusted.or_else(|| best(&|it| it.price.is_known())))
             .or_else(|| like().find(|it| it.price.is_known()));
         self.price = sample.map_or(Price::default(), |it| {
@@ -152,9 +151,9 @@ impl Appraisal {
 
     /// Others' writes only slow reads down, so the best stretch beside those bounds their price.
     /// That corrects one that was taken too soon, while a cache was still emptying.
-    pub(super) fn note_reads(&mut self, period: Period<'_>, company: Company) {
+    pub(super) fn note_reads(&mut self, period: Period<'_>, company: Company, has_writers: bool) {
         let meter = &period.lane.meter;
-        if period.recent.has_writes() || !(company.is_doubtful || company.is_alone) {
+        if period.recent.has_writes() || !(has_writers || company.is_alone) {
             return;
         }
         self.reads.include(Sighting {
@@ -166,10 +165,10 @@ impl Appraisal {
         if self.reads.is_a_stretch(period.disk_pause) {
             let stretch = core::mem::take(&mut self.reads);
             let price = Price::of(stretch.time, stretch.cost);
-            if !company.is_doubtful {
-                self.ceiling = self.ceiling.creep();
-            } else if price < self.ceiling || !self.ceiling.is_known() {
+            if has_writers && (price < self.ceiling || !self.ceiling.is_known()) {
                 self.ceiling = price;
+            } else if company.is_alone && !company.is_doubtful {
+                self.ceiling = self.ceiling.creep();
             }
         }
     }
@@ -236,11 +235,18 @@ impl Appraisal {
             self.lap = self.lap.or(began_now.then(|| lap_of(meter.in_disk.0)));
             return;
         }
+        if let Some(lap) = &mut self.lap {
+            add(&mut lap.evidence, period.evidence());
+            add(&mut lap.cost, meter.done);
+            // A lap that is cut short may have caught only a lump of completions, or its stragglers.
+            if lap.evidence < ROUND_TRIP && period.recent.load.is_deep() {
+                return;
+            }
+        }
         let Some(mut lap) = self.lap.replace(lap_of(pause.min(meter.in_disk.0))) else {
             return;
         };
-        lap.evidence = period.evidence();
-        (lap.time, lap.cost) = (lap.time.saturating_sub(pause), meter.done);
+        lap.time = lap.time.saturating_sub(pause);
         let is_for_others =
             lap.grade == Grade::Doubtful || (period.disk_pause > 0 && !period.recent.has_writes());
         if lap.time > 0 && !(is_for_others && lap.time > period.span.saturating_add(STALL)) {

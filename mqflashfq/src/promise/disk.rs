@@ -18,6 +18,8 @@ const STRETCH: u64 = millis(250);
 const CACHE: u64 = 64 << 20;
 const CACHE_SPEED: u64 = 16;
 const SLOWEST: u64 = 4 << 20;
+/// It is taken to empty at this percentage of the best rate that writes have kept up.
+const DRAIN: u64 = 60;
 /// While a victim waits and the disk completes nothing, a backlog does not fall below this.
 const STUBBORN: u64 = 1 << 20;
 /// A hold lasts for most of this, which leaves a request time to complete within a quarter of a second.
@@ -98,7 +100,8 @@ impl Disk {
         let left = backlog
             .saturating_sub(scale(fade, span, STRETCH))
             .min(CACHE);
-        let is_silent = traffic.is_stalled && traffic.completions == 0;
+        // Collection explains a silence just as well, and anyone may have set it off.
+        let is_silent = traffic.is_stalled && traffic.completions == 0 && self.pause == 0;
         let least = if is_silent { STUBBORN } else { 0 };
         self.left = (left.max(least.min(backlog)), backlog);
         self.slowest_request = scale(traffic.largest, STRETCH, self.peak);
@@ -134,7 +137,7 @@ impl Disk {
     fn drain_rate(&self) -> u64 {
         // A disk that collects goes on working for a write long after its cache has let go of it.
         let by_peak = scale(self.peak / CACHE_SPEED, HORIZON, self.horizon_by_pauses());
-        by_peak.max(percent(self.sustained, 125)).max(SLOWEST)
+        by_peak.max(percent(self.sustained, DRAIN)).max(SLOWEST)
     }
 
     /// The time for which writing `cost` may keep the disk at work.
@@ -150,6 +153,11 @@ impl Disk {
     /// The cost that the disk completes in `time`, at its best.
     pub(super) fn capacity(&self, time: u64) -> u64 {
         scale(self.peak, time, STRETCH)
+    }
+
+    /// Whether anything was written in this stretch or the last.
+    pub(super) fn has_writers(&self) -> bool {
+        self.written != (0, 0)
     }
 
     pub(super) fn least_price(&self) -> Price {

@@ -199,7 +199,12 @@ impl Ledger {
             share,
             span,
             lost: lost.saturating_add(overpriced),
-            unproven,
+            // Turns among like flows are fair at any price.
+            unproven: if self.are_unlike || !tenant.need.is_short() {
+                unproven
+            } else {
+                0
+            },
             asked: charge.max(wanted.0),
         };
         (tenant.need).note(fortune, self.horizon, account.of(self.horizon));

@@ -60,10 +60,6 @@ impl Load {
         self.depth > 2
     }
 
-    pub(super) fn has_only_reads(self) -> bool {
-        self.kinds == [Part::None; 3]
-    }
-
     pub(super) fn has_only_writes(self) -> bool {
         let [writes, ..] = self.kinds;
         writes == Part::All

@@ -31,7 +31,7 @@ const GRANTING: u32 = 3;
 const BRANCH: u32 = 1;
 const BUSY_BRANCH: u32 = 4;
 /// and for one run of the timer, which then leaves the CPU for a while.
-const RUN: u32 = 40;
+const RUN: u32 = 36;
 const BREAK: Nanos = Nanos::from_micros(150);
 /// A period lasts this long for each step, which bounds the CPU time that planning takes. Beyond a few
 /// dozen flows none has a due worth following closely, and each step adds more.

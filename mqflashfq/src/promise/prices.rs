@@ -121,12 +121,6 @@ impl Sample {
         Price(side_by_side.max(least.0.min(self.price.0)).max(1))
     }
 
-    /// Reads that fill the disk cost the same at any greater depth.
-    pub(super) fn covers(&self, load: Load, least: Price) -> bool {
-        let is_deeper = self.load.is_deep() && load.octaves_deeper_than(self.load) > 0;
-        is_deeper && load.has_only_reads() && self.price.agrees_with(least)
-    }
-
     pub(super) fn is_doubtful(&self) -> bool {
         self.sum.grade == Grade::Doubtful
     }

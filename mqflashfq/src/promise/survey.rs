@@ -8,8 +8,8 @@ use sched_core::{FlowId, Nanos};
 use super::arithmetic::{add, millis, times};
 use super::tenant::Tenant;
 
-/// A flow that light ones never leave alone gets no price. It gives up after so many periods with
-/// completions, and then leaves the others in peace for so many times as long as it took.
+/// A flow that light ones never leave alone gets no price. It gives up after so many disturbed
+/// periods, and then leaves the others in peace for so many times as long as it took.
 const LOOKS: u64 = 16;
 const REST: u64 = 8;
 /// It can wait so many times as long for a cache to empty, since that time is mostly the writers'.
@@ -22,7 +22,8 @@ const LONGEST: u64 = millis(1_000);
 pub(super) struct Progress {
     /// The flow is there, and still lacks a price or a latency.
     pub(super) is_wanted: bool,
-    pub(super) has_completions: bool,
+    /// It had completions, but not by itself.
+    pub(super) is_disturbed: bool,
     /// Its share of the horizon, which is what it can pay for.
     pub(super) means: u64,
     /// Held flows still have requests in the disk, or writes in its cache.
@@ -60,13 +61,13 @@ impl Survey {
         if !progress.others_in_disk {
             add(
                 &mut self.alone,
-                if progress.others_in_cache {
+                if progress.others_in_cache && !self.holds_readers {
                     span / PATIENCE
                 } else {
                     span
                 },
             );
-            let is_look = self.holds_readers && progress.has_completions;
+            let is_look = self.holds_readers && progress.is_disturbed;
             add(&mut self.looks, is_look.into());
         }
         self.holds_readers |= !progress.others_in_cache;

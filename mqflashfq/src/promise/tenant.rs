@@ -72,6 +72,7 @@ pub struct Tenant {
     /// A fading sum of what it used, less its part of the pressure.
     pub(super) excess: i64,
     pub(super) company: Company,
+    quiet_for: u64,
     /// Its *pressure* on the disk is its mean cost in flight and its backlog. `lingering` is the part
     /// of that which was written before this period.
     pub(super) occupancy: u64,
@@ -81,6 +82,8 @@ pub struct Tenant {
     pub(super) is_flushing: bool,
     /// How long it has had the disk to itself without a completion.
     pub(super) unanswered: u64,
+    /// Others' writes may have been in its way at some point since its last completion.
+    pub(super) is_behind_writes: bool,
     pub(super) recent: Recent,
     pub(super) appraisal: Appraisal,
     pub(super) account: Account,
@@ -159,6 +162,7 @@ impl Tenant {
         ) {
             // A writer that always waits for the disk may be keeping the cache full, at any rate.
             (true, true) => times(meter.sent.written, 2),
+            (false, true) if meter.sent.written >= times(BULKY, 2) => meter.sent.written,
             _ if is_bulky => meter.sent.written,
             _ => 0,
         }
@@ -182,18 +186,25 @@ impl Tenant {
         add(&mut self.used, beyond);
         self.lost = meter.busy().0.saturating_sub(self.kept);
         if meter.completions > 0 || self.lane.in_flight == 0 {
-            self.unanswered = 0;
+            (self.unanswered, self.is_behind_writes) = (0, false);
         } else if company.is_alone {
             add(&mut self.unanswered, meter.in_disk.0);
         }
+        self.is_behind_writes |= company.is_doubtful;
         if self.recent.request == 0 {
             return;
         }
         self.appraisal.note_blocking(period);
-        self.appraisal.note_reads(period, company);
+        self.appraisal
+            .note_reads(period, company, disk.has_writers());
         let is_probing =
             standing.is_restricted && !standing.is_guest && self.appraisal.latency == 0;
-        if company.is_quiet && (is_probing || !company.is_doubtful) {
+        self.quiet_for = match company.is_quiet {
+            true => self.quiet_for.saturating_add(self.span),
+            false => 0,
+        };
+        // A request that ends in quiet may have begun behind a long queue.
+        if self.quiet_for >= meter.latency.0 && (is_probing || !company.is_doubtful) {
             self.appraisal.learn_latency(period, common);
         }
         if !company.is_alone || (standing.is_restricted && meter.held.0 > 0) {

@@ -104,7 +104,7 @@ impl Turns {
 
     /// The disk waits for a flow for as long as a guest's request would hold it up.
     pub(super) fn note_presence(&self, tenant: &mut Tenant, horizon: u64) {
-        let patience = match tenant.company.is_doubtful {
+        let patience = match tenant.is_behind_writes {
             true => LONGEST_FLUSH,
             false => horizon / 2,
         };
@@ -185,13 +185,13 @@ impl Turns {
         let progress = &mut self.census.survey;
         if is_subject {
             progress.is_wanted = standing.is_present && (!is_priced || tenant.needs_latency());
-            progress.has_completions = tenant.lane.meter.completions > 0;
+            progress.is_disturbed = tenant.lane.meter.completions > 0 && !tenant.company.is_alone;
             progress.means = means;
         } else if standing.is_guest {
             progress.others_in_disk |= tenant.lane.in_flight > 0 && tenant.occupancy > 0;
             progress.others_in_cache |= tenant.backlog > 0;
         }
-        let can_pay = means >= tenant.span && (!standing.is_ahead || funds >= 0);
+        let can_pay = means >= tenant.span && (!standing.is_ahead || funds >= net(0, means / 2));
         let may_ask = can_pay && standing.is_present && tenant.visited >= standing.next_survey;
         if may_ask && !is_priced && !is_subject && tenant.need.is_in_doubt() {
             choose(&mut self.census.unpriced, funds, flow);
@@ -250,7 +250,10 @@ impl Turns {
         flows: u32,
     ) -> Grant {
         let (request, writes) = (tenant.recent.request, tenant.recent.has_writes());
-        let is_light = flow != FlowId::IDLE && tenant.need.is_light(tenant.account.funds);
+        let account = &tenant.account;
+        // A share swells while the victims pause, and a cache would take many pauses' worth at once.
+        let is_filling = tenant.standing.is_ahead && writes && account.pending > GUEST_BACKLOG;
+        let is_light = flow != FlowId::IDLE && tenant.need.is_light(account.funds) && !is_filling;
         let is_subject = self.is_surveying(flow);
         // A survey's last moment is so brief that only background noise is let in.
         let makes_way = self
@@ -329,8 +332,11 @@ impl Turns {
         if self.stall >= LONGEST_STALL {
             return Grant::ONE_REQUEST;
         }
-        // The room does not feel a cache fill, or collection near. The victim does, all at once.
-        if self.survey.is_some() || (writes && (tenant.standing.harm > 0 || disk.pause > 0)) {
+        // The room does not feel a cache fill, a commit grow, or collection near. The victim does,
+        // all at once.
+        let is_deep_in_debt = tenant.account.time_to_pay() > disk.horizon();
+        let does_harm = tenant.standing.harm > 0 || is_deep_in_debt || disk.pause > 0;
+        if self.survey.is_some() || (writes && does_harm) {
             return Grant::CLOSED;
         }
         let room = scale(self.last.room, share, self.last.guests.shares.max(share));

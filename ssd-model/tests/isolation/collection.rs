@@ -18,7 +18,6 @@ fn tenants_keep_most_of_their_due_while_the_drive_collects() {
 }
 
 #[test]
-#[ignore = "misses its bar: the writer is billed for the collection"]
 fn a_log_that_sets_off_collection_itself_does_not_starve_the_writer() {
     let mut drive = Drive::new("collecting");
     drive.profile = drive.profile.with(&["initial.fill=0.9"]).unwrap();

@@ -55,6 +55,16 @@ fn bursts_that_fit_the_cache_are_not_free_beside_a_log() {
 }
 
 #[test]
+fn neither_are_bursts_of_small_writes() {
+    let small = Load {
+        burst: 512,
+        ..writes(4, 32)
+    };
+    let outcome = Drive::new("cached").share(&[tenant(1000, LOG), tenant(100, small)]);
+    assert!(outcome.worst() >= 0.9, "{:?}", outcome.kept);
+}
+
+#[test]
 fn tenants_that_do_not_hurt_each_other_lose_nothing() {
     let outcome = briefly("cached").share(&APART);
     assert!(
@@ -139,7 +149,6 @@ fn tenants_that_wait_long_behind_each_other_share_by_weight() {
 }
 
 #[test]
-#[ignore = "misses its bar: some tenant of many is priced too high"]
 fn random_tenants_keep_their_due() {
     for (name, seeds) in [("cached", 0..4), ("uncached", 4..8)] {
         let mut drive = Drive::new(name);
@@ -148,18 +157,6 @@ fn random_tenants_keep_their_due() {
             assert!(outcome.worst() >= 0.8, "{name}, set {seed}: {outcome}");
         }
     }
-}
-
-#[test]
-fn most_random_tenants_keep_their_due() {
-    let mut drive = Drive::new("cached");
-    let outcomes: Vec<_> = (0..4).map(|seed| drive.share(&random_set(seed))).collect();
-    let parts: Vec<_> = (outcomes.iter())
-        .flat_map(|set| set.kept.iter().zip(&set.dues).map(|(kept, due)| kept / due))
-        .collect();
-    let served = parts.iter().filter(|&&part| part >= 0.8).count();
-    assert!(served * 100 >= parts.len() * 85, "{parts:.2?}");
-    assert!(parts.iter().all(|&part| part >= 0.5), "{parts:.2?}");
 }
 
 #[test]
