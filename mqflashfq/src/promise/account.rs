@@ -14,6 +14,8 @@ const DEBT: (u64, u64) = (4, 4);
 /// Where the horizon is long, bills are rough too.
 const LONGEST_DEBT: u64 = millis(2_000);
 
+/// While no flow is short, a balance is at most its share of this time.
+const AT_PEACE: u64 = millis(20);
 /// A flow that is short goes on being paid, up to so many times its limit.
 const ARREARS: u64 = 4;
 
@@ -67,6 +69,12 @@ impl Account {
         let sum = times(self.usual_share, memory).saturating_add(times(share, span));
         self.usual_share = scale(sum, 1, memory.saturating_add(span)).max(1);
         self.share = share;
+    }
+
+    /// No one is short, so no one owes anything for long.
+    pub(super) fn forget(&mut self) {
+        let most = self.of(AT_PEACE);
+        self.funds = within(self.funds, most.saturating_add(self.pending), most);
     }
 
     pub(super) fn book(&mut self, entry: Entry, horizon: u64, span: u64) {

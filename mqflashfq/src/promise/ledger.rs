@@ -42,6 +42,8 @@ pub(super) struct Ledger {
     /// Some present flow's price, and whether another has a different one or none.
     price: Option<Price>,
     are_unlike: bool,
+    /// The time since any flow was short.
+    peace: u64,
     /// What flows have lately used beyond their parts of the pressure, and what others used less.
     excess: u64,
     deficit: u64,
@@ -58,6 +60,7 @@ impl Ledger {
             lump: disk.pause,
             least_price: disk.least_price(),
             pool: self.pool,
+            peace: self.peace.saturating_add(span),
             ..Self::default()
         };
     }
@@ -78,6 +81,9 @@ impl Ledger {
             &mut self.pressure,
             tenant.occupancy.saturating_add(tenant.backlog),
         );
+        if tenant.need.is_short() {
+            self.peace = 0;
+        }
         let can_save = account.funds < signed(account.limit(self.horizon, self.span));
         account.takes_part = account.funds < 0
             || (tenant.standing.is_present && (can_save || tenant.need.is_short()));
@@ -191,6 +197,9 @@ impl Ledger {
             request: tenant.recent.request,
         };
         account.book(entry, self.horizon, span);
+        if self.peace > self.horizon {
+            account.forget();
+        }
         let wanted = match appraisal.price.is_known() {
             true => meter.shut_out,
             false => meter.busy(),

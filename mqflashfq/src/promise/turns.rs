@@ -14,7 +14,7 @@ use super::need::allowance;
 use super::room::{Guests, Host};
 use super::survey::{Progress, Survey};
 use super::tenant::Tenant;
-use super::window::{self, SHORT_QUEUE};
+use super::window::{self, LONGEST_GUESS, SHORT_QUEUE};
 use crate::lane::Grant;
 
 /// The disk waits for a flow that has just had a request for at least this long.
@@ -193,7 +193,8 @@ impl Turns {
         }
         let can_pay = means >= tenant.span && (!standing.is_ahead || funds >= net(0, means / 2));
         let may_ask = can_pay && standing.is_present && tenant.visited >= standing.next_survey;
-        if may_ask && !is_priced && !is_subject && tenant.need.is_in_doubt() {
+        let is_worth_it = tenant.need.is_worth_a_survey(tenant.company.is_doubtful);
+        if may_ask && !is_priced && !is_subject && is_worth_it {
             choose(&mut self.census.unpriced, funds, flow);
         }
     }
@@ -270,6 +271,7 @@ impl Turns {
         // One that is alone will have its price in a moment.
         let may_grow = binds
             && standing.window < times(tenant.lane.requests(), request)
+            && standing.window < disk.capacity(LONGEST_GUESS)
             && !self.is_holding()
             && !tenant.company.is_alone;
         standing.window = window::next(

@@ -11,6 +11,8 @@ use super::load::Recent;
 
 /// A queue this short is not worth shortening.
 pub(super) const SHORT_QUEUE: u64 = millis(1);
+/// A window that is only a guess stops growing at a queue this long. More would hide its price.
+pub(super) const LONGEST_GUESS: u64 = millis(8);
 /// The queue is never more than so many times the latency of a single request.
 const LONGEST_QUEUE: u64 = 24;
 /// The window of a flow on a disk of which nothing is known.
