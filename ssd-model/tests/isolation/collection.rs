@@ -31,7 +31,6 @@ fn a_writer_gets_the_depth_that_a_collecting_drive_with_no_cache_needs() {
 }
 
 #[test]
-#[ignore = "misses its bar: a small share is rough there"]
 fn three_unlike_tenants_keep_most_of_their_due() {
     let mut drive = Drive::new("collecting");
     for (seed, loser) in [
