@@ -191,7 +191,10 @@ impl Turns {
             progress.others_in_disk |= tenant.lane.in_flight > 0 && tenant.occupancy > 0;
             progress.others_in_cache |= tenant.backlog > 0;
         }
-        let can_pay = means >= tenant.span && (!standing.is_ahead || funds >= net(0, means / 2));
+        // Too high a price keeps a flow in debt for good, so a brief survey is had on credit.
+        let is_brief = !tenant.recent.has_writes() && !tenant.company.is_doubtful;
+        let has_credit = !standing.is_ahead || funds >= net(0, means / 2) || is_brief;
+        let can_pay = means >= tenant.span && has_credit;
         let may_ask = can_pay && standing.is_present && tenant.visited >= standing.next_survey;
         let is_worth_it = tenant.need.is_worth_a_survey(tenant.company.is_doubtful);
         if may_ask && !is_priced && !is_subject && is_worth_it {
