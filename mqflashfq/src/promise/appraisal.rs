@@ -165,7 +165,7 @@ impl Appraisal {
         if self.reads.is_a_stretch(period.disk_pause) {
             let stretch = core::mem::take(&mut self.reads);
             let price = Price::of(stretch.time, stretch.cost);
-            if has_writers && (price < self.ceiling || !self.ceiling.is_known()) {
+            if has_writers && price.beats(self.ceiling) {
                 self.ceiling = price;
             } else if company.is_alone && !company.is_doubtful {
                 self.ceiling = self.ceiling.creep();
@@ -257,7 +257,7 @@ impl Appraisal {
     fn note(&mut self, lap: Sighting, period: Period<'_>, common: &mut CommonPrices) {
         let (load, now, pause) = (period.recent.load, period.now, period.disk_pause);
         let price = Price::of(lap.time, lap.cost);
-        if price < self.cheapest || !self.cheapest.is_known() {
+        if price.beats(self.cheapest) {
             self.cheapest = price;
         }
         let is_known = self.prices.find(load).is_some_and(|it| it.price.is_known());

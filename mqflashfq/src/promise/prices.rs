@@ -52,6 +52,11 @@ impl Price {
         times(time, ONE).checked_div(self.0).unwrap_or(u64::MAX)
     }
 
+    /// Whether it is lower than the `best` so far, which may be unknown.
+    pub(super) fn beats(self, best: Self) -> bool {
+        self < best || !best.is_known()
+    }
+
     /// A little higher, since disks drift.
     pub(super) fn creep(self) -> Self {
         Self(self.0.saturating_add(self.0 / CREEP))

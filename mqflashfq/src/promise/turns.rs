@@ -315,10 +315,11 @@ impl Turns {
                 let left = credit(account.funds.saturating_add(signed(turn)));
                 let paid_for = (account.tariff).cost(left.saturating_add(account.of(tenant.span)));
                 // No budget is to slow the only flow that may send. It just keeps its queue short.
-                let full_speed = (tenant.appraisal.price).cost(times(tenant.span, FULL_SPEED));
-                paid_for
-                    .max(if is_sole_victim { full_speed } else { 1 })
-                    .max(1)
+                let least = match is_sole_victim {
+                    true => (tenant.appraisal.price).cost(times(tenant.span, FULL_SPEED)),
+                    false => 0,
+                };
+                paid_for.max(least).max(1)
             }
             // It may take up the disk for as long as the victims have been away.
             Some(absence) if standing.is_ahead => budget_within(tenant, absence),
