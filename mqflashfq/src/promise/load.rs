@@ -7,6 +7,8 @@ use crate::lane::{Lane, Sent};
 
 /// A load is that of the last so many requests, or of the last period if that had more.
 const RECENT: u64 = 16;
+/// A class of depth is wide, so a queue has outgrown it only at this many times its top.
+const PILE: u32 = 2;
 
 /// How many of the requests are of some kind.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -58,6 +60,11 @@ impl Load {
     /// It has more requests than the least window lets through.
     pub(super) fn is_deep(self) -> bool {
         self.depth > 2
+    }
+
+    /// Whether so many `queued` requests are several times what it usually has.
+    pub(super) fn is_outgrown_by(self, queued: u32) -> bool {
+        self != Self::default() && queued.checked_shr(self.depth.into()) >= Some(PILE)
     }
 
     pub(super) fn has_only_writes(self) -> bool {

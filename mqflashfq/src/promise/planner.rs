@@ -255,7 +255,8 @@ impl Planner {
         let company = Company {
             is_alone: is_undisturbed || (others_pause && self.turns.counts_as_alone(flow)),
             is_quiet: others <= times(request, 2) && their_requests <= 1,
-            is_doubtful: crowd.lingering.saturating_sub(tenant.lingering) > trifle,
+            is_doubtful: crowd.lingering.saturating_sub(tenant.lingering) > trifle
+                && !self.turns.is_hurried(flow),
         };
         tenant.appraise(company, &self.disk, &mut self.prices);
         let is_overdue = tenant.kept == 0 && tenant.lane.meter.completions == 0 && tenant.is_busy();

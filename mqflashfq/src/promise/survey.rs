@@ -29,6 +29,8 @@ pub(super) struct Progress {
     /// Held flows still have requests in the disk, or writes in its cache.
     pub(super) others_in_disk: bool,
     pub(super) others_in_cache: bool,
+    /// A held flow's requests pile up, so it was not going as fast as the disk let it.
+    pub(super) piles_up: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -38,6 +40,8 @@ pub(super) struct Survey {
     pub(super) began_blind: bool,
     /// While a cache empties, only writers need to be held.
     pub(super) holds_readers: bool,
+    /// A paced flow pays for every moment with all its requests, so no cache is then waited for.
+    pub(super) is_hurried: bool,
     length: u64,
     alone: u64,
     looks: u64,
@@ -49,6 +53,7 @@ impl Survey {
             flow,
             began_blind: !tenant.appraisal.price.is_known(),
             holds_readers: !tenant.company.is_doubtful,
+            is_hurried: false,
             length: 0,
             alone: 0,
             looks: 0,
@@ -70,7 +75,8 @@ impl Survey {
             let is_look = self.holds_readers && progress.is_disturbed;
             add(&mut self.looks, is_look.into());
         }
-        self.holds_readers |= !progress.others_in_cache;
+        self.is_hurried |= progress.piles_up;
+        self.holds_readers |= !progress.others_in_cache || self.is_hurried;
         progress.is_wanted
             && self.length < LONGEST
             && self.alone < progress.means

@@ -96,6 +96,11 @@ impl Turns {
         (self.survey).is_some_and(|survey| survey.flow == flow && survey.settles_for_less())
     }
 
+    /// Whether `flow` must do without waiting for others' writes to leave the cache.
+    pub(super) fn is_hurried(&self, flow: FlowId) -> bool {
+        (self.survey).is_some_and(|survey| survey.flow == flow && survey.is_hurried)
+    }
+
     fn turn(&self, tenant: &Tenant, horizon: u64) -> u64 {
         let requests = (tenant.account.tariff).time(times(tenant.recent.request, 2));
         let turn = requests.max(tenant.account.of(times(tenant.span, 2)));
@@ -190,6 +195,8 @@ impl Turns {
         } else if standing.is_guest {
             progress.others_in_disk |= tenant.lane.in_flight > 0 && tenant.occupancy > 0;
             progress.others_in_cache |= tenant.backlog > 0;
+            progress.piles_up |=
+                tenant.backlog > 0 && tenant.recent.load.is_outgrown_by(tenant.lane.queued);
         }
         // Too high a price keeps a flow in debt for good, so a brief survey is had on credit.
         let is_brief = !tenant.recent.has_writes() && !tenant.company.is_doubtful;
