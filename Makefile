@@ -57,7 +57,7 @@ install-files:
 	$(save) $(accounting) <packaging/50-fairio.conf
 	$(save) $(to)/share/doc/fairio/examples/alerts.yml <packaging/alerts.yml
 	[ ! $(sources) -ef . ] || exit 0; rm -rf $(sources); install -d $(sources); umask 022; \
-	cp -R --parents kmod $(addsuffix /src,sched-core $(policies)) packaging/{dkms-build,kernel-source} $(sources)
+	cp -R --parents Cargo.toml kmod $(addsuffix /src,sched-core $(policies)) packaging/{dkms-build,kernel-source} $(sources)
 	$(fill) packaging/dkms.conf | $(save) $(sources)/dkms.conf
 
 install-modules: install-files

@@ -28,12 +28,14 @@
 #include "blk-cgroup.h"
 #include "blk-mq-sched.h"
 #include "blk-wbt.h"
+#include "c/trace.h"
 
 /* Only Rust calls these, so no header declares them. */
 #pragma GCC diagnostic ignored "-Wmissing-prototypes"
 #pragma GCC diagnostic ignored "-Wmissing-declarations"
 
 #include "compat/helpers.c"
+#include "c/waiting.h"
 #ifdef FAIRIO_STAND_IN
 #include "stand-in/helpers.c"
 #endif
@@ -45,8 +47,10 @@ const blk_opf_t FAIRIO_REQ_DIRECT = REQ_SYNC | REQ_IDLE;
 const blk_opf_t FAIRIO_REQ_FUA = REQ_FUA;
 const blk_opf_t FAIRIO_REQ_PREFLUSH = REQ_PREFLUSH;
 const blk_opf_t FAIRIO_REQ_SHARED = REQ_META | REQ_SWAP;
+const blk_opf_t FAIRIO_REQ_SWAP = REQ_SWAP;
 const blk_opf_t FAIRIO_REQ_NOWAIT = REQ_NOWAIT;
 const blk_opf_t FAIRIO_REQ_POLLED = REQ_POLLED;
+const gfp_t FAIRIO_GFP_NOWAIT = GFP_NOWAIT | __GFP_NOWARN;
 const u16 FAIRIO_PRIO_CLASS = IOPRIO_CLASS_MASK << IOPRIO_CLASS_SHIFT;
 const u16 FAIRIO_PRIO_REAL_TIME = IOPRIO_CLASS_RT << IOPRIO_CLASS_SHIFT;
 const u16 FAIRIO_PRIO_BEST_EFFORT = IOPRIO_CLASS_BE << IOPRIO_CLASS_SHIFT;
@@ -73,41 +77,52 @@ void *fairio_helper_kzalloc(size_t size, gfp_t gfp)
 	return kzalloc(size, gfp);
 }
 
-/* Rust has no per-CPU pointers, so it keeps one of these as a number. */
-struct fairio_usage {
-	u64 requests, cost, wait_ns;
-};
+/* Rust has no per-CPU pointers, so it keeps one as a number. */
+#define as_counters(memory) ((u64 __percpu *)(memory))
 
-#define as_usage(counters) ((struct fairio_usage __percpu *)(counters))
-
-unsigned long fairio_helper_usage_alloc(gfp_t gfp)
+unsigned long fairio_helper_counters_alloc(size_t count, gfp_t gfp)
 {
-	return (__force unsigned long)alloc_percpu_gfp(struct fairio_usage, gfp);
+	return (__force unsigned long)__alloc_percpu_gfp(count * sizeof(u64), sizeof(u64), gfp);
 }
 
-void fairio_helper_usage_free(unsigned long counters)
+void fairio_helper_counters_free(unsigned long memory)
 {
-	free_percpu(as_usage(counters));
+	free_percpu(as_counters(memory));
 }
 
-void fairio_helper_usage_add(unsigned long counters, u64 cost, u64 wait_ns)
+void fairio_helper_counter_add(unsigned long memory, size_t index, u64 amount)
 {
-	this_cpu_inc(as_usage(counters)->requests);
-	this_cpu_add(as_usage(counters)->cost, cost);
-	this_cpu_add(as_usage(counters)->wait_ns, wait_ns);
+	this_cpu_add(as_counters(memory)[index], amount);
 }
 
-void fairio_helper_usage_sum(unsigned long counters, u64 sums[3])
+void fairio_helper_counters_sum(unsigned long memory, size_t count, u64 *sums)
 {
+	size_t index;
 	int cpu;
 
-	for_each_possible_cpu(cpu) {
-		struct fairio_usage *usage = per_cpu_ptr(as_usage(counters), cpu);
+	for_each_possible_cpu(cpu)
+		for (index = 0; index < count; index++)
+			sums[index] += READ_ONCE(per_cpu_ptr(as_counters(memory), cpu)[index]);
+}
 
-		sums[0] += READ_ONCE(usage->requests);
-		sums[1] += READ_ONCE(usage->cost);
-		sums[2] += READ_ONCE(usage->wait_ns);
-	}
+u64 fairio_helper_cgroup_id(struct blkcg *blkcg)
+{
+	return cgroup_id(blkcg->css.cgroup);
+}
+
+void fairio_helper_trace_role(struct request_queue *q, u64 cgroup, bool is_held, bool begins,
+			      const char *reason, s64 funds_us)
+{
+	if (is_held)
+		trace_fairio_hold(disk_devt(q->disk), cgroup, begins, reason, funds_us);
+	else
+		trace_fairio_turn(disk_devt(q->disk), cgroup, begins, reason, funds_us);
+}
+
+void fairio_helper_trace_debt(struct request_queue *q, u64 cgroup, const char *reason, u32 bytes,
+			      u64 delay_us)
+{
+	trace_fairio_debt(disk_devt(q->disk), cgroup, reason, bytes, delay_us);
 }
 
 u64 fairio_helper_now(void)
@@ -175,6 +190,11 @@ u16 fairio_helper_current_ioprio(void)
 bool fairio_helper_may_merge(struct request_queue *q, blk_opf_t opf)
 {
 	return !(opf & REQ_NOMERGE_FLAGS) && !blk_queue_nomerges(q);
+}
+
+bool fairio_helper_is_zoned(struct request_queue *q)
+{
+	return blk_queue_is_zoned(q);
 }
 
 void fairio_helper_would_block(struct bio *bio)
@@ -247,12 +267,15 @@ bool fairio_helper_run_is_queued(struct blk_mq_hw_ctx *hctx)
 	return delayed_work_pending(&hctx->run_work) && !timer_pending(&hctx->run_work.timer);
 }
 
-/* Any hardware queue can dispatch what waits in the flows, so one is enough. */
+/*
+ * Any hardware queue can dispatch what waits in the flows, so one is enough. If its last run has yet
+ * to start, a real-time task may have taken its CPU.
+ */
 void fairio_helper_run_any_hw_queue(struct request_queue *q)
 {
 	struct blk_mq_hw_ctx *hctx = fairio_helper_map_queue(q, REQ_OP_WRITE);
 
-	if (blk_mq_hctx_stopped(hctx))
+	if (blk_mq_hctx_stopped(hctx) || fairio_helper_run_is_queued(hctx))
 		blk_mq_run_hw_queues(q, true);
 	else
 		blk_mq_run_hw_queue(hctx, true);

@@ -3,6 +3,7 @@
 /* The helpers that differ between kernels. c/helpers.c includes this. */
 
 #include <linux/sched/mm.h>
+#include <linux/task_work.h>
 
 #include "probes.h"
 
@@ -61,6 +62,16 @@ void fairio_helper_hrtimer_setup(struct hrtimer *timer,
 enum hrtimer_restart fairio_helper_no_restart(void)
 {
 	return HRTIMER_NORESTART;
+}
+
+/* Has @work run when this task returns to user space, in a kernel that exports the means. */
+bool fairio_helper_task_work_add(struct callback_head *work)
+{
+#ifdef FAIRIO_EXPORTS_task_work_add
+	return !task_work_add(current, work, TWA_RESUME);
+#else
+	return false;
+#endif
 }
 
 /* Opens and closes the disk that @input names. */

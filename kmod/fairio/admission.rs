@@ -2,7 +2,7 @@
 
 //! Who may take a scheduler tag.
 
-use sched_core::{FlowId, Host, Policy};
+use sched_core::{Direction, FlowId, Host, Policy};
 
 use crate::bindings;
 use crate::elevator::Elevator;
@@ -83,9 +83,10 @@ pub(crate) fn is_in_doubt<P: Policy>(
     flow: FlowId,
     flags: bindings::blk_opf_t,
 ) -> bool {
-    (elevator.flows()).is_full(flow, elevator.tags_for(flow), false, || true)
+    let is_full = (elevator.flows()).is_full(flow, elevator.tags_for(flow), false, || true)
         || is_writeback_full(elevator, flow, flags)
-        || elevator.overflow.is_full()
+        || elevator.overflow.is_full();
+    is_full && elevator.policy().holds()
 }
 
 /// # Safety
@@ -144,7 +145,14 @@ pub(crate) unsafe fn admit<P: Policy>(elevator: &Elevator<P>, applicant: Applica
     // SAFETY: The queue is in use.
     if !submitter_is_awaited() && unsafe { is_kept_out(elevator, applicant, applicant.may_sleep) } {
         if !applicant.may_sleep {
-            return Admission::Refused;
+            // A retry would come after the writes that follow it, which a zone does not take.
+            // SAFETY: The queue is in use.
+            let is_ordered = unsafe { bindings::fairio_helper_is_zoned(elevator.queue()) }
+                && kind_of(applicant.flags).direction() == Direction::Write;
+            return match is_ordered {
+                true => Admission::AtOnce,
+                false => Admission::Refused,
+            };
         }
         // SAFETY: The queue is in use, and the caller is allowed to sleep.
         unsafe { wait_for_room(elevator, applicant) };

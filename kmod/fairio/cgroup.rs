@@ -10,16 +10,14 @@ use core::ptr::{self, NonNull};
 use kernel::error::to_result;
 use kernel::prelude::*;
 use kernel::types::Opaque;
-use pin_init::pin_init_array_from_fn;
-use sched_core::{
-    DeviceNumber, FlowId, Flows, Nanos, Node, Relaxed, Sacrifice, Tree, Weight, MAX_FLOWS,
-};
+use pin_init::{init_array_from_fn, pin_init_array_from_fn};
+use sched_core::{DeviceNumber, FlowId, Flows, Node, Relaxed, Tree, Weight, MAX_FLOWS};
 
 use crate::bindings;
 use crate::compat;
-use crate::ffi::Static;
+use crate::ffi::{allocate, Static};
 use crate::lock::IrqLock;
-use crate::usage::Usage;
+use crate::usage::{Record, Spare, Usage};
 
 static POLICY: Static<bindings::blkcg_policy> = Static::zeroed();
 
@@ -71,6 +69,7 @@ pub(crate) struct FlowTable {
     tree: Tree,
     #[pin]
     nodes: [Node; MAX_FLOWS],
+    records: [Record; MAX_FLOWS],
 }
 
 impl FlowTable {
@@ -78,7 +77,13 @@ impl FlowTable {
         pin_init!(Self {
             tree: Tree::new(kernel::cpu::nr_cpu_ids()),
             nodes <- pin_init_array_from_fn(|_| Node::default()),
+            records <- init_array_from_fn(|_| Record::default()),
         })
+    }
+
+    #[inline]
+    pub(crate) fn record(&self, flow: FlowId) -> &Record {
+        flow.of(&self.records)
     }
 
     #[inline]
@@ -176,27 +181,12 @@ impl Weights {
     }
 }
 
-/// Moves `value` to the heap. `KBox::new` cannot take flags from C.
-///
-/// # Safety
-///
-/// `gfp` must suit the calling context.
-unsafe fn allocate<T>(value: T, gfp: bindings::gfp_t) -> *mut T {
-    build_assert!(align_of::<T>() <= align_of::<u64>());
-    // SAFETY: `gfp` suits the context.
-    let memory = unsafe { bindings::fairio_helper_kzalloc(size_of::<T>(), gfp) }.cast::<T>();
-    if !memory.is_null() {
-        // SAFETY: The memory is new, large enough, and aligned as for a `u64` at least.
-        unsafe { memory.write(value) };
-    }
-    memory
-}
-
 /// The policy's data for a cgroup on one disk.
 ///
 /// # Invariants
 ///
 /// `table` is written only by `online`, under `blkcg::lock`. If it is set, the table outlives this.
+/// Only `online` uses `spare`.
 #[repr(C)]
 pub(crate) struct Group {
     header: Opaque<bindings::blkg_policy_data>,
@@ -207,6 +197,7 @@ pub(crate) struct Group {
     is_root: Relaxed<bool>,
     pub(crate) device: DeviceNumber,
     pub(crate) usage: Usage,
+    spare: core::cell::Cell<Spare>,
 }
 
 impl Group {
@@ -216,14 +207,10 @@ impl Group {
         self.flow.get()
     }
 
-    /// What sharing the disk has cost it, and the time that it was due. With no flow of its own, those
-    /// are counted as its parent's.
-    pub(crate) fn times(&self) -> (Sacrifice, Nanos) {
-        let flows = self
-            .flows()
-            .filter(|_| self.owns_flow.get() || self.is_root.get());
-        let times = |flows: Flows<'_>| (flows.sacrifice(self.flow()), flows.time_due(self.flow()));
-        flows.map(times).unwrap_or_default()
+    /// The table, if the flow is this cgroup's own. Otherwise its times count as its parent's.
+    pub(crate) fn accounts(&self) -> Option<&FlowTable> {
+        self.table()
+            .filter(|_| self.owns_flow.get() || self.is_root.get())
     }
 
     /// # Safety
@@ -274,7 +261,7 @@ impl Group {
         // SAFETY: `disk` is live, and its numbers were fixed before it could get an elevator.
         let (major, minor) = unsafe { ((*disk).major as u32, (*disk).first_minor as u32) };
         // SAFETY: The caller chose `gfp` for this context.
-        let Some(usage) = (unsafe { Usage::new(gfp) }) else {
+        let (Some(usage), Some(spare)) = (unsafe { (Usage::new(gfp), Spare::new(gfp)) }) else {
             return ptr::null_mut();
         };
         let group = Self {
@@ -285,6 +272,7 @@ impl Group {
             is_root: Relaxed::new(false),
             device: DeviceNumber { major, minor },
             usage,
+            spare: spare.into(),
         };
         // SAFETY: The caller chose `gfp` for this context.
         unsafe { allocate(group, gfp) }.cast()
@@ -299,6 +287,8 @@ impl Group {
         let (group, blkg) = unsafe { (&*data.cast::<Self>(), (*data).blkg) };
         // SAFETY: `blkg` is live.
         let (parent, queue, blkcg) = unsafe { ((*blkg).parent, (*blkg).q, (*blkg).blkcg) };
+        // SAFETY: A `blkg` holds a reference on its cgroup.
+        let id = unsafe { bindings::fairio_helper_cgroup_id(blkcg) };
         if parent.is_null() {
             // SAFETY: The root's `blkg` is as old as the disk, so it gets here only from `activate`,
             // whose caller has set up the elevator.
@@ -307,7 +297,7 @@ impl Group {
             // INVARIANT: By the contract of `activate` this is a table that outlives the groups.
             group.table.set(NonNull::new(data.cast()));
             group.is_root.set(true);
-            return;
+            return group.open_record(id);
         }
         // SAFETY: A `blkg` holds a reference on its parent, and `queue_lock` is held.
         let Some(parent) = (unsafe { Self::of_blkg(parent) }) else {
@@ -320,6 +310,14 @@ impl Group {
         let own = group.flows().and_then(|f| f.add(parent.flow(), weight));
         group.owns_flow.set(own.is_some());
         group.flow.set(own.unwrap_or(parent.flow()));
+        group.open_record(id);
+    }
+
+    fn open_record(&self, cgroup: u64) {
+        let spare = self.spare.take();
+        if let Some(table) = self.accounts() {
+            table.record(self.flow()).open(cgroup, spare);
+        }
     }
 
     /// # Safety
@@ -328,14 +326,25 @@ impl Group {
     unsafe extern "C" fn free(data: *mut bindings::blkg_policy_data) {
         // SAFETY: `data` is from `alloc`, which used kmalloc, and this is its last use.
         let group = unsafe { KBox::from_raw(data.cast::<Self>()) };
+        let (Some(table), flow) = (group.table(), group.flow()) else {
+            return;
+        };
+        let mut heir = flow;
         if let Some(flows) = group.own_flows() {
-            flows.remove(group.flow());
+            heir = flows.ancestors(flow).next().map_or(heir, |step| step.1);
+            table.record(flow).pass_to(table.record(heir));
+            flows.remove(flow);
         }
+        group.usage.pass_to(table.record(heir));
+    }
+
+    fn table(&self) -> Option<&FlowTable> {
+        // SAFETY: By the type invariant the table outlives `self`.
+        self.table.get().map(|table| unsafe { table.as_ref() })
     }
 
     fn flows(&self) -> Option<Flows<'_>> {
-        // SAFETY: By the type invariant the table outlives `self`.
-        self.table.get().map(|t| unsafe { t.as_ref() }.flows())
+        self.table().map(FlowTable::flows)
     }
 
     fn own_flows(&self) -> Option<Flows<'_>> {

@@ -1,19 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `io.fair.weight` and `io.fair.stat`.
+//! `io.fair.weight`, `io.fair.stat` and `io.fair.latency`.
 
 use kernel::error::from_result;
 use kernel::prelude::*;
 use kernel::seq_file::SeqFile;
 use kernel::seq_print;
-use sched_core::WeightSetting;
+use sched_core::{Flows, WeightSetting};
 
 use crate::bindings;
-use crate::cgroup::{check_disk, Cgroup, Settings};
+use crate::cgroup::{check_disk, Cgroup, FlowTable, Settings};
 use crate::ffi::{text_of, Static};
 
 /// The last entry stays zero, to end the table.
-static FILES: Static<[bindings::cftype; 3]> = Static::zeroed();
+static FILES: Static<[bindings::cftype; 4]> = Static::zeroed();
 
 /// Fills in the table of files.
 ///
@@ -22,7 +22,7 @@ static FILES: Static<[bindings::cftype; 3]> = Static::zeroed();
 /// It must be called only once.
 pub(crate) unsafe fn table() -> *mut bindings::cftype {
     // SAFETY: This is the only call, so nothing else uses the table yet. Zeros are valid.
-    let [weight, stat, _] = unsafe { &mut *FILES.get() };
+    let [weight, stat, latency, _] = unsafe { &mut *FILES.get() };
     let set_name = |file: &mut bindings::cftype, name: &[u8]| {
         file.name.iter_mut().zip(name).for_each(|(to, c)| *to = *c);
     };
@@ -32,6 +32,8 @@ pub(crate) unsafe fn table() -> *mut bindings::cftype {
     weight.write = Some(write_weight);
     set_name(stat, b"fair.stat");
     stat.seq_show = Some(show_stat);
+    set_name(latency, b"fair.latency");
+    latency.seq_show = Some(show_latency);
     FILES.get().cast()
 }
 
@@ -68,20 +70,51 @@ unsafe extern "C" fn show_stat(file: *mut bindings::seq_file, _: *mut c_void) ->
     let (cgroup, out) = unsafe { reading(file) };
     cgroup.locked(|_, groups| {
         for group in groups {
-            let totals = group.usage.totals();
-            let (sacrifice, due) = group.times();
-            seq_print!(
-                out,
-                "{}:{} requests={} cost={} wait_us={} lost_us={} held_us={} due_us={}\n",
-                group.device.major,
-                group.device.minor,
-                totals.requests,
-                totals.cost,
-                totals.waited.as_micros(),
-                sacrifice.lost.as_micros(),
-                sacrifice.held.as_micros(),
-                due.as_micros()
-            );
+            let (table, flow) = (group.accounts(), group.flow());
+            let totals = group.usage.totals(table.map(|table| table.record(flow)));
+            let times = |it: Flows<'_>| (it.sacrifice(flow), it.time_due(flow), it.footprint(flow));
+            let (sacrifice, due, footprint) =
+                table.map(FlowTable::flows).map(times).unwrap_or_default();
+            seq_print!(out, "{}:{}", group.device.major, group.device.minor);
+            for (key, value) in [
+                ("requests", totals.requests),
+                ("cost", totals.cost),
+                ("wait_us", totals.waited.as_micros()),
+                ("lost_us", sacrifice.lost.as_micros()),
+                ("held_us", sacrifice.held.as_micros()),
+                ("due_us", due.as_micros()),
+                ("kept_us", footprint.kept.as_micros()),
+                ("caused_us", footprint.caused.as_micros()),
+                ("guessed_us", footprint.guessed.as_micros()),
+            ] {
+                seq_print!(out, " {}={}", key, value);
+            }
+            seq_print!(out, "\n");
+        }
+    });
+    0
+}
+
+/// # Safety
+///
+/// Only for use as `cftype::seq_show`.
+unsafe extern "C" fn show_latency(file: *mut bindings::seq_file, _: *mut c_void) -> c_int {
+    // SAFETY: This is a `seq_show` of ours.
+    let (cgroup, out) = unsafe { reading(file) };
+    let show = |key: &str, counts: &[u64]| {
+        for (index, count) in counts.iter().enumerate() {
+            let before = if index == 0 { key } else { "," };
+            seq_print!(out, "{}{}", before, count);
+        }
+    };
+    cgroup.locked(|_, groups| {
+        for (group, table) in groups.filter_map(|group| Some((group, group.accounts()?))) {
+            seq_print!(out, "{}:{}", group.device.major, group.device.minor);
+            table.record(group.flow()).histograms(|waits, latencies| {
+                show(" wait=", waits);
+                show(" disk=", latencies);
+            });
+            seq_print!(out, "\n");
         }
     });
     0

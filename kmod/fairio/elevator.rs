@@ -8,7 +8,7 @@ use kernel::prelude::*;
 use pin_init::{init_array_from_fn, pin_init_array_from_fn};
 use sched_core::{
     Disk, Dispatch, Events, FlowId, Flows, Host, Kind, Nanos, Operation, Origin, Policy, Queues,
-    Relaxed, Request as _, Ticket, MAX_FLOWS,
+    Relaxed, Request as _, Role, Ticket, Waiters, MAX_FLOWS,
 };
 
 use crate::bindings;
@@ -18,10 +18,13 @@ use crate::gate::Gate;
 use crate::hardware_queue::HardwareQueue;
 use crate::lock::{new_irq_lock, IrqLock};
 use crate::overflow::Overflow;
+use crate::passing::may_be_awaited;
 use crate::priority::Priority;
 use crate::request::{Request, Way};
 use crate::request_list::RequestList;
 use crate::timer::{self, Timer};
+use crate::trace::Subject;
+use crate::usage::Record;
 
 /// Beyond this many, hardware queues share what we keep for them.
 const HARDWARE_QUEUES: usize = 1024;
@@ -199,15 +202,21 @@ impl<P: Policy> Elevator<P> {
             }
         }
         if description.kind.sync && description.kind.operation == Operation::Write {
+            let writer = &self.flows().trunk(flow).of(&self.slots).writer;
             // SAFETY: It can be called in any context.
-            (flow.of(&self.slots).writer).set(unsafe { bindings::fairio_helper_task_id() });
+            writer.set(unsafe { bindings::fairio_helper_task_id() });
         }
         if has_room {
             if let Some(ticket) = self.clear(flow, description) {
-                if let Some(group) = group {
-                    group.usage.charge(ticket.cost, Nanos(0));
-                }
+                self.count(group, ticket, Nanos(0));
                 return Inserted::Cleared(request, ticket);
+            }
+        }
+        // SAFETY: The request is ours, and so are its bios.
+        if unsafe { may_be_awaited(self, description.kind.operation, request.bio()) } {
+            match self.send_on_credit(flow, cpu, request) {
+                Ok(inserted) => return inserted,
+                Err(refused) => request = refused,
             }
         }
         request.set_priority(priority);
@@ -239,24 +248,25 @@ impl<P: Policy> Elevator<P> {
         &self.hardware_queues[index as usize % HARDWARE_QUEUES]
     }
 
-    /// A shared request passes if the policy says so. Any other is an overflow, and has to.
-    #[cold]
-    #[inline(never)]
-    fn let_pass(&self, request: &Request, cpu: u32) -> Option<(Ticket, Way)> {
-        let (origin, description) = (self.origin(request.group(), cpu), request.describe());
-        let (flow, cost) = (origin.cgroup, description.sectors().into());
-        let (ticket, way) = match (self.bypass(origin, description), description.kind.shared) {
-            (ticket, true) => (ticket?, Way::Bypassed),
-            (Some(ticket), false) => (ticket, Way::Overflowed),
-            (None, false) => (Ticket { flow, cost }, Way::OverflowedUnseen),
-        };
-        if way != Way::Bypassed {
-            self.overflow.start();
+    /// The counts of `flow`, or of its trunk.
+    #[inline]
+    pub(crate) fn record(&self, flow: FlowId) -> &Record {
+        self.table.record(self.flows().trunk(flow))
+    }
+
+    #[inline]
+    pub(crate) fn subject(&self, flow: FlowId) -> Subject {
+        // SAFETY: By the type invariant this is the queue's elevator. No caller keeps the result.
+        unsafe { Subject::new(self.queue, self.record(flow).cgroup.get()) }
+    }
+
+    /// A request of `group` goes to the disk.
+    #[inline(always)]
+    pub(crate) fn count(&self, group: Option<&Group>, ticket: Ticket, waited: Nanos) {
+        if let Some(group) = group {
+            group.usage.charge(ticket.cost, waited);
+            self.table.record(group.flow()).note_wait(waited);
         }
-        if let Some(group) = request.group() {
-            group.usage.charge(ticket.cost, Nanos(0));
-        }
-        Some((ticket, way))
     }
 
     /// A request with a ticket is done. Returns whether to dispatch now.
@@ -283,18 +293,18 @@ impl<P: Policy> Elevator<P> {
         let Some(Dispatch { request, ticket }) = self.dispatch(near, now) else {
             return core::ptr::null_mut();
         };
-        if let Some(group) = request.group() {
-            group
-                .usage
-                .charge(ticket.cost, now.since(request.describe().arrived));
-        }
+        self.count(
+            request.group(),
+            ticket,
+            now.since(request.describe().arrived),
+        );
         self.gate(ticket.flow).wake(|| {
             let (flows, flow) = (self.flows(), ticket.flow);
             let wants_writeback = |most: u32| flows.queued(flow) < most;
             let for_writeback = self.policy.writeback_queue().is_some_and(wants_writeback);
             (flows.submitters_to_wake(flow, self.tags_for(flow))).max(for_writeback.into())
         });
-        request.into_dispatched(ticket)
+        request.into_dispatched(ticket, now)
     }
 
     /// The scheduler tags of each hardware queue.
@@ -390,6 +400,15 @@ impl<P: Policy> Host<P> for Elevator<P> {
     fn is_writer_blocked(&self, flow: FlowId) -> bool {
         // SAFETY: It can be called in any context, with any id.
         unsafe { bindings::fairio_helper_task_is_blocked(flow.of(&self.slots).writer.get()) }
+    }
+
+    fn waiters(&self, flow: FlowId) -> Waiters {
+        self.find_waiters(flow)
+    }
+
+    fn note_role(&self, flow: FlowId, old: Role, new: Role, funds: i64) {
+        self.subject(flow).role(old, false, funds);
+        self.subject(flow).role(new, true, funds);
     }
 
     fn is_out_of_tags(&self) -> bool {

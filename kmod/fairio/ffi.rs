@@ -5,6 +5,8 @@
 use kernel::prelude::*;
 use kernel::types::Opaque;
 
+use crate::bindings;
+
 /// A C object at a fixed address, whose accesses the kernel serialises.
 #[repr(transparent)]
 pub(crate) struct Static<T>(Opaque<T>);
@@ -33,4 +35,20 @@ pub(crate) unsafe fn text_of<'a>(buffer: *const c_char, length: usize) -> Result
     // SAFETY: The caller guarantees it.
     let bytes = unsafe { core::slice::from_raw_parts(buffer, length) };
     Ok(core::str::from_utf8(bytes)?.trim_end_matches('\0'))
+}
+
+/// Moves `value` to the heap. `KBox::new` cannot take flags from C.
+///
+/// # Safety
+///
+/// `gfp` must suit the calling context.
+pub(crate) unsafe fn allocate<T>(value: T, gfp: bindings::gfp_t) -> *mut T {
+    build_assert!(align_of::<T>() <= align_of::<u64>());
+    // SAFETY: `gfp` suits the context.
+    let memory = unsafe { bindings::fairio_helper_kzalloc(size_of::<T>(), gfp) }.cast::<T>();
+    if !memory.is_null() {
+        // SAFETY: The memory is new, large enough, and aligned as for a `u64` at least.
+        unsafe { memory.write(value) };
+    }
+    memory
 }

@@ -9,7 +9,7 @@
 use core::ptr::{self, NonNull};
 use core::sync::atomic::{AtomicPtr, Ordering};
 
-use sched_core::{FlowId, Relaxed, Ticket};
+use sched_core::{FlowId, Nanos, Relaxed, Ticket};
 
 use crate::bindings::{self, list_head};
 use crate::request::Request;
@@ -32,12 +32,12 @@ impl Cleared {
     };
 
     #[inline]
-    pub(crate) fn push(&mut self, request: Request, ticket: Ticket) {
+    pub(crate) fn push(&mut self, request: Request, ticket: Ticket, now: Nanos) {
         let link = request.link();
         // SAFETY: By the invariant of `Request`, the link is ours.
         unsafe { (*link).next = ptr::null_mut() };
         // INVARIANT: It is not handed on until it is taken from the chain.
-        request.into_dispatched(ticket);
+        request.into_dispatched(ticket, now);
         match self.first.is_null() {
             true => self.first = link,
             // SAFETY: By the type invariant the last link is live, and ours.

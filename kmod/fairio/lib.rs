@@ -8,6 +8,7 @@
 //! The kernel has few blkcg policy slots, so `fairio.ko` takes one for all the schedulers.
 //!
 //! Locks nest in this order: `queue_lock`, `blkcg->lock`; and the disk's, a flow's, the timer's.
+//! A mapping's `i_pages` and then a bdi's `wb_waitq` nest within a flow's.
 
 #![deny(
     clippy::arithmetic_side_effects,
@@ -23,6 +24,8 @@ mod cgroup;
 mod cgroup_files;
 #[path = "../compat/hooks.rs"]
 mod compat;
+mod counters;
+mod debt;
 mod elevator;
 mod ffi;
 mod gate;
@@ -31,6 +34,7 @@ mod lifecycle;
 mod lock;
 mod operations;
 mod overflow;
+mod passing;
 mod priority;
 mod registration;
 mod request;
@@ -39,6 +43,7 @@ mod ring;
 mod submission;
 mod sysfs;
 mod timer;
+mod trace;
 mod usage;
 
 use kernel::prelude::*;
@@ -64,5 +69,13 @@ impl kernel::Module for Module {
             // SAFETY: As above. The table is static.
             _policy: unsafe { cgroup::Registration::new(files) }?,
         })
+    }
+}
+
+impl Drop for Module {
+    fn drop(&mut self) {
+        // A task that has served its delay may not yet have left our code.
+        // SAFETY: A module's exit may sleep.
+        unsafe { bindings::fairio_helper_synchronize_tasks() };
     }
 }

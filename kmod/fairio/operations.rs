@@ -18,7 +18,7 @@ use crate::compat;
 use crate::elevator::{Elevator, Inserted};
 use crate::hardware_queue::{Cleared, HardwareQueue};
 use crate::lock::IrqLock;
-use crate::request::{kind_of, put_ticket, take_ticket, Request, Way};
+use crate::request::{age_of_ticket, kind_of, put_ticket, take_ticket, Request, Way};
 use crate::ring::link_alone;
 use crate::submission::{bio_merge, limit_depth};
 use crate::timer;
@@ -97,7 +97,7 @@ unsafe fn prepare_flush<P: Policy>(request: *mut bindings::request) {
     };
     if let Some(ticket) = elevator.bypass(origin, flush) {
         // SAFETY: This is `prepare_request`.
-        unsafe { put_ticket(request, ticket, Way::Bypassed) };
+        unsafe { put_ticket(request, ticket, Way::Bypassed, flush.arrived) };
     }
 }
 
@@ -161,7 +161,7 @@ unsafe extern "C" fn insert_requests<P: Policy>(
         }
         match elevator.insert(&own.near, cpu, request, has_room, overflows) {
             Inserted::Queued => {}
-            Inserted::Cleared(request, ticket) => cleared.push(request, ticket),
+            Inserted::Cleared(request, ticket) => cleared.push(request, ticket, Nanos(now)),
             Inserted::Urgent(request, ticket, way) => {
                 // SAFETY: `urgent` is a valid list, and ours.
                 unsafe { request.into_bypassed(ticket, way, urgent) };
@@ -220,11 +220,14 @@ unsafe extern "C" fn dispatch_request<P: Policy>(
 #[inline(never)]
 unsafe extern "C" fn completed_request<P: Policy>(request: *mut bindings::request, now: u64) {
     // SAFETY: The request has ended, and `finish_request` comes next.
+    let latency_us = unsafe { age_of_ticket(request, Nanos(now)) };
+    // SAFETY: As above.
     let Some((ticket, way)) = (unsafe { take_ticket(request) }) else {
         return;
     };
     // SAFETY: The request is still live, and holds a usage reference.
     let (elevator, hctx) = unsafe { (Elevator::<P>::of_queue((*request).q), (*request).mq_hctx) };
+    elevator.record(ticket.flow).note_latency(latency_us);
     // Asking again for a run that is about to start costs more than all the rest of this.
     // SAFETY: `hctx` is live.
     let run_is_queued = || unsafe { bindings::fairio_helper_run_is_queued(hctx) };

@@ -13,6 +13,8 @@ use crate::ring::{link_before, unlink};
 
 /// `elv.priv[0]` has a ticket's flow, and above this bit its [`Way`].
 const WAY_SHIFT: u32 = 16;
+/// `elv.priv[1]` has its cost, and above this bit the microsecond at which it was given.
+const TIME_SHIFT: u32 = 32;
 
 /// How a request came by its ticket.
 #[derive(Clone, Copy, PartialEq)]
@@ -120,11 +122,24 @@ impl Request {
         unsafe { &raw mut (*self.as_ptr()).__bindgen_anon_1 }.cast()
     }
 
+    /// Its first bio, or null. That is live for as long as `self` is.
+    #[inline]
+    pub(crate) fn bio(&self) -> *mut bindings::bio {
+        // SAFETY: By the type invariant the request is live.
+        unsafe { (*self.as_ptr()).bio }
+    }
+
+    #[inline]
+    pub(crate) fn flags(&self) -> bindings::blk_opf_t {
+        // SAFETY: By the type invariant the request is live.
+        unsafe { (*self.as_ptr()).cmd_flags }
+    }
+
     /// The priority that its submitter asked for.
     #[inline]
     pub(crate) fn asked_priority(&self) -> Priority {
         // SAFETY: By the type invariant the request is live, and so are its bios.
-        unsafe { Priority::of_bio((*self.as_ptr()).bio) }
+        unsafe { Priority::of_bio(self.bio()) }
     }
 
     /// Sets the priority that it waits with.
@@ -173,9 +188,9 @@ impl Request {
 
     /// Hands the request back to the block layer, with `ticket` for [`take_ticket`].
     #[inline]
-    pub(crate) fn into_dispatched(self, ticket: Ticket) -> *mut bindings::request {
+    pub(crate) fn into_dispatched(self, ticket: Ticket, now: Nanos) -> *mut bindings::request {
         // SAFETY: By the type invariant the request is live, and `elv.priv` is ours.
-        unsafe { put_ticket(self.as_ptr(), ticket, Way::Dispatched) };
+        unsafe { put_ticket(self.as_ptr(), ticket, Way::Dispatched, now) };
         self.as_ptr()
     }
 
@@ -185,8 +200,9 @@ impl Request {
     ///
     /// `list` must be a valid list of requests, which the caller has to itself.
     pub(crate) unsafe fn into_bypassed(self, ticket: Ticket, way: Way, list: *mut list_head) {
+        let now = sched_core::Request::describe(&self).arrived;
         // SAFETY: By the type invariant the request is live, and `elv.priv` is ours.
-        unsafe { put_ticket(self.as_ptr(), ticket, way) };
+        unsafe { put_ticket(self.as_ptr(), ticket, way, now) };
         // SAFETY: By the type invariant the link is ours, and the caller vouches for `list`.
         unsafe { link_before(self.link(), list) };
     }
@@ -219,11 +235,32 @@ impl sched_core::Request for Request {
 ///
 /// `request` must be live, and its `elv.priv` the caller's.
 #[inline]
-pub(crate) unsafe fn put_ticket(request: *mut bindings::request, ticket: Ticket, way: Way) {
+pub(crate) unsafe fn put_ticket(
+    request: *mut bindings::request,
+    ticket: Ticket,
+    way: Way,
+    now: Nanos,
+) {
     let flow = ticket.flow.index() | (way as usize) << WAY_SHIFT;
-    let words = [flow, ticket.cost.0 as usize];
+    let words = [
+        flow,
+        ticket.cost.0 as usize | (now.as_micros() as usize) << TIME_SHIFT,
+    ];
     // SAFETY: The caller guarantees it.
     unsafe { (*request).elv.priv_ = words.map(ptr::without_provenance_mut) };
+}
+
+/// The microseconds since [`put_ticket`].
+///
+/// # Safety
+///
+/// As for [`take_ticket`].
+#[inline]
+pub(crate) unsafe fn age_of_ticket(request: *mut bindings::request, now: Nanos) -> u32 {
+    // SAFETY: The caller guarantees it.
+    let given = (unsafe { (*request).elv.priv_[1] }.addr() >> TIME_SHIFT) as u32;
+    // A plug reads the clock once, so `now` can be a little before that.
+    ((now.as_micros() as u32).wrapping_sub(given) as i32).max(0) as u32
 }
 
 /// Removes the ticket that [`put_ticket`] left, if there is one.

@@ -66,6 +66,21 @@ impl RequestList {
             .any(|oldest| oldest.priority().steps() > priority.steps())
     }
 
+    /// Whether `test` holds for one of the `most` oldest requests of the first priority in line.
+    pub(crate) fn any_of_oldest(
+        &self,
+        most: usize,
+        mut test: impl FnMut(&Request) -> bool,
+    ) -> bool {
+        let first = self.first.as_ref().map(Request::link);
+        let links = core::iter::successors(first, |&link| {
+            // SAFETY: By the type invariant the ring is valid, and `&self` keeps it unchanged.
+            Some(unsafe { (*link).next }).filter(|&next| Some(next) != first)
+        });
+        // SAFETY: By the type invariant each belongs to a request of this list. It is only lent.
+        (links.take(most)).any(|link| test(&unsafe { Request::from_link(link) }))
+    }
+
     /// Tries to add `bio` to one of the newest requests of its `priority`. Those of another cgroup
     /// are passed over.
     ///

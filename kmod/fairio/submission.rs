@@ -13,6 +13,7 @@ use crate::bindings::{self, request_queue};
 use crate::cgroup::Group;
 use crate::compat;
 use crate::elevator::Elevator;
+use crate::passing::may_be_awaited;
 use crate::priority::Priority;
 use crate::request::{is_buffered_write, kind_of};
 
@@ -149,6 +150,13 @@ unsafe fn merge_or_admit<P: Policy>(
     let (flags, group, asked) = unsafe { describe_bio(bio, queue) };
     let (flow, priority) = elevator.classify(elevator.origin(group, cpu), kind_of(flags), asked);
     if elevator.flows().queued(flow) == 0 {
+        return false;
+    }
+    // Its pages are locked already, so it must wait neither at the gate nor in a held request.
+    // SAFETY: `bio` is the submitter's.
+    if unsafe { may_be_awaited(elevator, kind_of(flags).operation, bio) }
+        && elevator.policy().would_lend(elevator, flow)
+    {
         return false;
     }
     let merged = elevator.lock_flow(flow, |queues, _| {

@@ -9,6 +9,7 @@ use crate::settings::{show_cpu_weights, store_cpu_weight};
 
 pub(crate) const ATTRIBUTES: &[Attribute<MqFlashFq>] = &[
     tunable!(c"isolate", settings.isolate),
+    tunable!(c"observe", settings.observe),
     tunable!(c"base_batch", settings.base_batch),
     tunable!(c"idle_timeout_us", settings.idle_timeout_us),
     tunable!(c"timer_period_us", settings.timer_period_us),

@@ -21,6 +21,7 @@
 )]
 
 mod attributes;
+mod credit;
 mod directions;
 mod lane;
 mod paper;

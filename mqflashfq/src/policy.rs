@@ -12,6 +12,7 @@ use sched_core::{
     Queues, Relaxed, Request, Ticket, VirtualTime,
 };
 
+use crate::credit::Credit;
 use crate::directions::Directions;
 use crate::lane::Lane;
 use crate::paper::{self, Paper};
@@ -50,6 +51,9 @@ pub struct FlowState {
     pub(crate) is_planned: bool,
     /// The lane's part of its tenant's grant, against the other branches' claims.
     pub(crate) claim: u32,
+    pub(crate) credit: Credit,
+    /// When a queued request last went to the disk.
+    pub(crate) last_sent: Nanos,
     directions: Directions,
     pub(crate) paper: paper::FlowState,
 }
@@ -99,6 +103,7 @@ impl FlowState {
         let (request, description, cost) = self.directions.pop(queues, settings(host))?;
         self.lane.advance(now);
         self.lane.send(&description, cost, now);
+        self.last_sent = now;
         let ticket = Ticket { flow, cost };
         Some(Dispatch { request, ticket })
     }
@@ -184,6 +189,30 @@ impl MqFlashFq {
         })
     }
 
+    /// A lone flow has no one to keep waiting, and its requests are better off merged.
+    fn is_creditworthy<H: Host<Self>>(&self, host: &H, state: &FlowState) -> bool {
+        !self.settings.by_cost() && !state.by_cost && is_contended(host) && state.credit.is_good()
+    }
+
+    /// Counts a request that goes whatever the grant. The caller holds the lock of `flow`.
+    fn start_unqueued<H: Host<Self>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        state: &mut FlowState,
+        request: &Description,
+        cost: Cost,
+    ) {
+        if flow != FlowId::JOURNAL && !state.by_cost {
+            self.promise.arrive(host, flow, state, request.arrived);
+        }
+        state.lane.start(request, cost, request.arrived);
+        if !state.by_cost {
+            // It may have used up the grant.
+            self.promise.offer(host, flow, state);
+        }
+    }
+
     #[inline]
     fn complete_in_lane<H: Host<Self>>(&self, host: &H, ticket: Ticket, now: Nanos) -> bool {
         lock_lane(host, ticket.flow, now, |queues, state| {
@@ -245,6 +274,11 @@ impl Policy for MqFlashFq {
     }
 
     #[inline]
+    fn holds(&self) -> bool {
+        self.settings.holds()
+    }
+
+    #[inline]
     fn arrive<H: Host<Self>>(&self, host: &H, flow: FlowId, request: H::Request, now: Nanos) {
         self.enqueue(host, flow, request, now, |state| {
             self.promise.offer(host, flow, state);
@@ -282,6 +316,26 @@ impl Policy for MqFlashFq {
                 .send(request.kind.direction(), cost))
             || self.clear_by_grant(host, flow, request, cost);
         is_cleared.then_some(Ticket { flow, cost })
+    }
+
+    fn lend<H: Host<Self>>(&self, host: &H, flow: FlowId, request: Description) -> Option<Ticket> {
+        let (cost, now) = (self.settings.cost(&request), request.arrived);
+        lock_lane(host, flow, now, |_, state| {
+            self.is_creditworthy(host, state).then(|| {
+                state.credit.borrow(cost);
+                self.start_unqueued(host, flow, state, &request, cost);
+                Ticket { flow, cost }
+            })
+        })
+    }
+
+    fn would_lend<H: Host<Self>>(&self, host: &H, flow: FlowId) -> bool {
+        let flow = host.flows().trunk(flow);
+        host.lock_flow(flow, |_, state| self.is_creditworthy(host, state))
+    }
+
+    fn delay<H: Host<Self>>(&self, host: &H, flow: FlowId, now: Nanos) -> Option<Nanos> {
+        host.lock_flow(flow, |_, state| state.credit.delay(now))
     }
 
     #[inline]
@@ -322,14 +376,8 @@ impl Policy for MqFlashFq {
         }
         let (cost, now) = (self.settings.cost(&request), request.arrived);
         lock_lane(host, flow, now, |_, state| {
-            if flow != FlowId::JOURNAL && !state.by_cost {
-                self.promise.arrive(host, flow, state, now);
-            }
-            state.lane.start(&request, cost, now);
-            if !state.by_cost {
-                // It may have used up the grant.
-                self.promise.offer(host, flow, state);
-            }
+            state.credit.borrow(cost);
+            self.start_unqueued(host, flow, state, &request, cost);
         });
         Some(Ticket { flow, cost })
     }

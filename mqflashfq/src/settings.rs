@@ -12,6 +12,8 @@ use sched_core::{
 pub(crate) struct Settings {
     /// 1 keeps the promise, and 0 shares by cost.
     pub(crate) isolate: Tunable,
+    /// 1 keeps the promise's accounts, and holds nothing.
+    pub(crate) observe: Tunable,
     /// The paper's C: the batch of a flow of average weight.
     pub(crate) base_batch: Tunable,
     /// The paper's Tmout.
@@ -35,6 +37,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             isolate: Tunable::new(1, 0..=1),
+            observe: Tunable::new(0, 0..=1),
             base_batch: Tunable::new(16 << 10, 1..=16 << 20),
             idle_timeout_us: Tunable::new(1_000, 0..=100_000),
             timer_period_us: Tunable::new(200, 50..=100_000),
@@ -54,7 +57,12 @@ impl Default for Settings {
 impl Settings {
     #[inline]
     pub(crate) fn by_cost(&self) -> bool {
-        self.isolate.get() == 0
+        self.isolate.get() == 0 && self.holds()
+    }
+
+    #[inline]
+    pub(crate) fn holds(&self) -> bool {
+        self.observe.get() == 0
     }
 
     #[inline]

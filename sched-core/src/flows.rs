@@ -9,6 +9,7 @@
 use core::ops::Range;
 use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::SeqCst};
 
+use crate::accounts::Totals;
 use crate::branches::Branching;
 use crate::shares::{Balance, Clock};
 use crate::{FlowId, FlowSet, Nanos, Relaxed, Share, Ticket, Weight, MAX_FLOWS};
@@ -41,18 +42,7 @@ pub struct Node {
     pub(crate) due: Relaxed<Share>,
     pub(crate) balance: Balance,
     pub(crate) branching: Branching,
-    lost: Relaxed<Nanos>,
-    held: Relaxed<Nanos>,
-    time_due: Relaxed<Nanos>,
-}
-
-/// What sharing the disk has cost a flow so far, by its policy's estimate.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Sacrifice {
-    /// The time that its requests took, less what they would have taken with the disk to itself.
-    pub lost: Nanos,
-    /// The time for which the policy kept some request of it from the disk.
-    pub held: Nanos,
+    pub(crate) totals: Totals,
 }
 
 impl Node {
@@ -163,15 +153,16 @@ impl<'a> Flows<'a> {
             ancestor.descendants.fetch_add(1, SeqCst);
         }
         self.node(flow).generation.fetch_add(1, SeqCst);
-        self.node(flow).lost.set(Nanos(0));
-        self.node(flow).held.set(Nanos(0));
-        self.node(flow).time_due.set(Nanos(0));
+        self.node(flow).totals.clear();
         self.set_weight(flow, weight);
         Some(flow)
     }
 
-    /// Gives back a flow from [`Flows::add`], after its children. Its requests are still served.
+    /// Gives back a flow from [`Flows::add`], after its children. Its requests are still served,
+    /// and its totals pass to its parent.
     pub fn remove(self, flow: FlowId) {
+        let node = self.node(flow);
+        node.totals.pass_to(&self.node(node.parent.get()).totals);
         for (_, ancestor) in self.path(flow) {
             ancestor.descendants.fetch_sub(1, SeqCst);
         }
@@ -214,35 +205,6 @@ impl<'a> Flows<'a> {
     #[inline]
     pub fn due(self, flow: FlowId) -> Share {
         self.node(flow).due.get()
-    }
-
-    /// The running totals of [`Flows::add_sacrifice`].
-    pub fn sacrifice(self, flow: FlowId) -> Sacrifice {
-        let node = self.node(flow);
-        Sacrifice {
-            lost: node.lost.get(),
-            held: node.held.get(),
-        }
-    }
-
-    /// Adds to the totals of `flow`. The caller holds the disk's lock.
-    #[inline]
-    pub fn add_sacrifice(self, flow: FlowId, more: Sacrifice) {
-        let node = self.node(flow);
-        node.lost.set(node.lost.get().plus(more.lost));
-        node.held.set(node.held.get().plus(more.held));
-    }
-
-    /// The running total of [`Flows::add_due`].
-    pub fn time_due(self, flow: FlowId) -> Nanos {
-        self.node(flow).time_due.get()
-    }
-
-    /// Adds to the disk's time that `flow` was entitled to. The caller holds the disk's lock.
-    #[inline]
-    pub fn add_due(self, flow: FlowId, more: Nanos) {
-        let total = &self.node(flow).time_due;
-        total.set(total.get().plus(more));
     }
 
     /// The requests of all flows that are in the disk, and those that it has completed. This visits

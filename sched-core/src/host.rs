@@ -4,8 +4,19 @@
 
 use crate::{
     Description, Dispatch, FlowId, Flows, Kind, Nanos, Origin, Policy, Queue, Queues, Relaxed,
-    Request, Ticket, MAX_FLOWS,
+    Request, Role, Ticket, MAX_FLOWS,
 };
+
+/// The tasks that wait for some flow's writeback.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Waiters {
+    /// The flows of the first few.
+    pub flows: [Option<FlowId>; 4],
+    /// More tasks wait behind those.
+    pub has_unknown: bool,
+    /// One of them is freezing the filesystem, so all its writers wait too.
+    pub block_everyone: bool,
+}
 
 /// Storage, locks and a timer for one disk's policy.
 ///
@@ -60,6 +71,17 @@ pub trait Host<P: Policy>: Sized {
     fn is_writer_blocked(&self, _flow: FlowId) -> bool {
         false
     }
+
+    /// Who is in `sync` or its like, and waits for the writeback that `flow` has queued. It takes
+    /// the lock of `flow`, and a few hundred instructions.
+    #[inline]
+    fn waiters(&self, _flow: FlowId) -> Waiters {
+        Waiters::default()
+    }
+
+    /// The role of `flow` has changed. `funds` is the time that it is owed, in nanoseconds.
+    #[inline]
+    fn note_role(&self, _flow: FlowId, _old: Role, _new: Role, _funds: i64) {}
 }
 
 /// How a host reports events. These keep the weight tree's counts in step with the policy.
@@ -102,6 +124,15 @@ pub trait Events<P: Policy>: Host<P> {
             return None;
         }
         let ticket = self.policy().clear(self, flow, request)?;
+        self.flows().count_clearance(ticket, request.arrived);
+        Some(ticket)
+    }
+
+    /// Other flows may come to wait for `request`. See [`Policy::lend`].
+    fn lend(&self, flow: FlowId, request: Description) -> Option<Ticket> {
+        let flow = self.flows().trunk(flow);
+        self.flows().count_bypass(flow, request.arrived);
+        let ticket = self.policy().lend(self, flow, request)?;
         self.flows().count_clearance(ticket, request.arrived);
         Some(ticket)
     }

@@ -19,6 +19,7 @@
     clippy::unwrap_used
 )]
 
+mod accounts;
 mod attribute;
 mod branches;
 mod cost;
@@ -34,12 +35,13 @@ pub mod turns;
 mod units;
 mod weight_setting;
 
+pub use accounts::{Footprint, Role, Sacrifice};
 pub use attribute::{parse_number, Attribute, InvalidValue, Tunable};
 pub use cost::CostTable;
 pub use crowding::Crowding;
 pub use flow_set::{FlowId, FlowSet, MAX_FLOWS};
-pub use flows::{Flows, Node, Sacrifice, Tree};
-pub use host::{Events, Host};
+pub use flows::{Flows, Node, Tree};
+pub use host::{Events, Host, Waiters};
 pub use policy::{Disk, Dispatch, Origin, Policy, Ticket};
 pub use relaxed::{Relaxed, Word};
 pub use request::{Description, Direction, Kind, Operation, Queue, Queues, Request};

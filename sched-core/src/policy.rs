@@ -114,6 +114,12 @@ pub trait Policy: Sized + Send + Sync + 'static {
         None
     }
 
+    /// Whether it holds requests at all. If not, no submitter is to be kept out either.
+    #[inline]
+    fn holds(&self) -> bool {
+        true
+    }
+
     /// Queues `request` in `flow`.
     fn arrive<H: Host<Self>>(&self, host: &H, flow: FlowId, request: H::Request, now: Nanos);
 
@@ -144,6 +150,31 @@ pub trait Policy: Sized + Send + Sync + 'static {
         _flow: FlowId,
         _request: Description,
     ) -> Option<Ticket> {
+        None
+    }
+
+    /// As [`clear`](Self::clear), for a request that other flows may come to wait for, and whatever
+    /// `flow` has queued. The host then asks for the [`delay`](Self::delay).
+    #[inline]
+    fn lend<H: Host<Self>>(
+        &self,
+        _host: &H,
+        _flow: FlowId,
+        _request: Description,
+    ) -> Option<Ticket> {
+        None
+    }
+
+    /// Whether [`lend`](Self::lend) would now give a ticket.
+    #[inline]
+    fn would_lend<H: Host<Self>>(&self, _host: &H, _flow: FlowId) -> bool {
+        false
+    }
+
+    /// A request of `flow` was lent or went by [`bypass`](Self::bypass). Returns until when the task
+    /// that sent it should sleep, once it holds nothing that others need.
+    #[inline]
+    fn delay<H: Host<Self>>(&self, _host: &H, _flow: FlowId, _now: Nanos) -> Option<Nanos> {
         None
     }
 

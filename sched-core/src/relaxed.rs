@@ -87,6 +87,14 @@ impl Relaxed<u64> {
     }
 }
 
+impl Relaxed<Nanos> {
+    /// Adds atomically, and wraps.
+    #[inline]
+    pub fn extend(&self, more: Nanos) {
+        self.0.fetch_add(more.0, Ordering::Relaxed);
+    }
+}
+
 impl<T: Word + Default> Default for Relaxed<T> {
     fn default() -> Self {
         Self::new(T::default())

@@ -3,6 +3,7 @@
 # One run of QEMU: its disks, its clock, its output and the verdict on it.
 
 GUEST_FAILED=125
+THROTTLE=throttling.iops-total=1000,throttling.bps-total=20000000
 KERNEL_TROUBLE='WARNING:|BUG:|Oops|Kernel panic|UBSAN:|blocked for more than|detected stall'
 
 # Sets GUEST_KERNEL, the folder with the image and the stock modules, and RELEASE.
@@ -49,10 +50,14 @@ add_devices() {
             truncate -s 4G "$RUN/disk$index"
             add_nvme $index "file=disk$index,format=raw,cache=unsafe,discard=unmap"
             ;;
+        throttled)
+            truncate -s 4G "$RUN/disk$index"
+            add_nvme $index "file=disk$index,format=raw,cache=unsafe,$THROTTLE"
+            ;;
         deep) add_nvme $index driver=null-co,read-zeroes=on,throttling.iops-total=1000 ;;
         parallel) ;;
         instant) DEFAULT_CPUS=1 KERNEL_ARGS=mitigations=off ;;
-        *) die "no device is called '$kind'; choose nvme, deep, parallel or instant" ;;
+        *) die "no device is called '$kind'; choose nvme, throttled, deep, parallel or instant" ;;
         esac
         index=$((index + 1))
     done

@@ -8,8 +8,8 @@ GUEST_PROGRAMS=(
 )
 FOREIGN_PACKAGES=(bash blktrace busybox-static e2fsprogs fio jq kmod util-linux xfsprogs)
 GUEST_MODULES=(
-    bfq configfs crc32c_generic dm-delay dm-mod ext4 kyber-iosched loop mq-deadline null_blk nvme raid0
-    raid1 scsi_debug sd_mod ublk_drv virtio_blk virtio_console virtio_pci xfs
+    bfq btrfs configfs crc32c_generic dm-delay dm-mod dm-thin-pool ext4 kyber-iosched loop mq-deadline
+    null_blk nvme overlay raid0 raid1 scsi_debug sd_mod ublk_drv virtio_blk virtio_console virtio_pci xfs
 )
 
 # inside PATH: prints where a path in the cache appears to in_root.

@@ -28,6 +28,7 @@ mount_new() {
         mkfs.ext4 -q -E nodiscard,lazy_itable_init=1,lazy_journal_init=1 "$2" ${PART_MIB}m
         mount -t ext4 -o noinit_itable "$2" "$3"
         ;;
+    btrfs) tar -x -f /src/btrfs.tar -C / && mkfs.btrfs -q -K -b ${PART_MIB}m "$2" && mount -t btrfs "$2" "$3" ;;
     xfs) mkfs.xfs -q -K -d size=${PART_MIB}m "$2" && mount -t xfs "$2" "$3" ;;
     esac
 }
@@ -35,7 +36,7 @@ mount_new() {
 # make_folders LAYOUT: /mnt/first and /mnt/second. With "-each", each is a filesystem on a volume of its own.
 make_folders() {
     case $1 in
-    ext4 | xfs) mount_new "$1" "/dev/$EMU" /mnt && mkdir /mnt/{first,second} ;;
+    ext4 | xfs | btrfs) mount_new "$1" "/dev/$EMU" /mnt && mkdir /mnt/{first,second} ;;
     ext4-each | xfs-each)
         local sectors=$((PART_MIB * 2048)) tenant minor=0
         modprobe dm-mod
@@ -54,7 +55,6 @@ make_tenants() {
     echo +memory >"$CGROUP/cgroup.subtree_control"
     make_cgroup first
     make_cgroup second
-    echo 128M >"$CGROUP/second/memory.high"
 }
 
 # control NAME: puts the disk under a scheduler, io.cost or io.max.
@@ -95,6 +95,7 @@ stop_ssd() {
     disk=$(basename "$(</tmp/ssd.path)")
     # What is still dirty would take minutes at a tenant's due.
     [ ! -d "$CGROUP/second" ] || echo "$(<"/sys/block/$disk/dev") wbps=max wiops=max" >"$CGROUP/second/io.max"
+    use "$disk" none
     for tenant in first second; do
         [ ! -d "$CGROUP/$tenant" ] || echo 1 >"$CGROUP/$tenant/cgroup.kill"
     done

@@ -30,10 +30,13 @@ test_metadata_goes_at_once_and_is_charged_to_its_tenant() {
     mount /dev/test_files /mnt
     mkdir /mnt/{1..50}
     umount /mnt
-    # Read-ahead of inodes is not marked as metadata.
-    mount -o ro,inode_readahead_blks=0 /dev/test_files /mnt
+    mount -o ro /dev/test_files /mnt
     make_cgroup light 1
     use test_files mqflashfq 'read_cost=7 7 7 7 7 7 7 7 7'
+    # Read-ahead of inodes is not marked as metadata, and passes only where there is another tenant.
+    fio --name=other --filename=/dev/test_files --direct=1 --rw=randread --rate_iops=50 --time_based \
+        --runtime=1h --output=report &
+    goes_on test_files 5
     in_cgroup light find /mnt >/dev/null
     [ "$(stat_of light test_files requests)" -ge 50 ]
     [ "$(stat_of light test_files cost)" -ge 350 ]

@@ -67,7 +67,7 @@ pub(super) struct Appraisal {
     /// others' cached writes.
     load: Load,
     cheapest: Price,
-    quickest: u64,
+    pub(super) quickest: u64,
     stretch: Sighting,
     /// Its latest reads, and the best price that such a stretch has had beside others' writes.
     reads: Sighting,

@@ -8,6 +8,7 @@
 use sched_core::{FlowId, Host, Nanos, Queues};
 
 use super::arithmetic::{add, scale, times};
+use super::lending;
 use super::tenant::Tenant;
 use crate::lane::{Grant, Lane};
 use crate::policy::{settings, FlowState, MqFlashFq};
@@ -72,6 +73,11 @@ pub(super) fn read<H: Host<MqFlashFq>>(
     let mut read = |flow: FlowId, into: &mut Lane| {
         host.lock_flow(flow, |_, state| {
             *into = state.lane.read(now);
+            // A task that is delayed has no request, and waits all the same.
+            let (meter, until) = (&mut into.meter, state.credit.delayed_until);
+            let delayed = until.min(now).since(now.since(span));
+            meter.held = meter.held.max(delayed);
+            meter.shut_out = meter.shut_out.max(delayed.since(meter.in_disk));
             let requests = into.queued.saturating_add(into.in_flight);
             state.claim = requests.saturating_add((into.meter.sent.requests > 0).into());
             add(&mut spread.claims, state.claim.into());
@@ -106,7 +112,7 @@ pub(super) fn apply<H: Host<MqFlashFq>>(
     host: &H,
     flow: FlowId,
     tenant: &Tenant,
-    grant: Grant,
+    (grant, horizon): (Grant, u64),
     now: Nanos,
 ) -> u32 {
     let (flows, promise) = (host.flows(), &host.policy().promise);
@@ -120,6 +126,9 @@ pub(super) fn apply<H: Host<MqFlashFq>>(
             if (is_quiet && !state.lane.is_busy()) || !promise.has_company(now) {
                 return promise.leave(host, flow, state);
             }
+            if state.is_planned {
+                lending::renew(&mut state.credit, tenant, horizon);
+            }
             set(host, flow, tenant, (queues, state), grant, now);
         });
         return 0;
@@ -129,6 +138,9 @@ pub(super) fn apply<H: Host<MqFlashFq>>(
         host.lock_flow(lane, |queues, state| {
             if is_pruned && lane != flow {
                 return promise.leave(host, lane, state);
+            }
+            if lane == flow && state.is_planned {
+                lending::renew(&mut state.credit, tenant, horizon);
             }
             // A lane with no claim gets a little on top, in case a thread moves to its CPU.
             let (claim, claims) = (state.claim.max(1).into(), tenant.spread.claims.max(1));
@@ -162,13 +174,14 @@ fn set<H: Host<MqFlashFq>>(
     if !state.is_planned {
         return;
     }
-    let lane = &mut state.lane;
-    lane.advance(now);
-    lane.grant = grant;
-    if lane.in_flight == 0 && !lane.may_send() {
+    state.lane.advance(now);
+    state.lane.grant = grant;
+    if state.lane.queued > 0 && !state.lane.may_send() {
         let waited = queues.peek_oldest().map(|oldest| now.since(oldest.arrived));
-        if waited.is_some_and(|waited| is_overdue(host, tenant, lane, waited, now)) {
+        if waited.is_some_and(|waited| is_overdue(host, tenant, state, waited, now)) {
+            let lane = &mut state.lane;
             lane.grant = Grant::ONE_REQUEST;
+            add(&mut lane.grant.window, lane.in_flight_cost);
             add(&mut lane.grant.budget, lane.meter.sent.cost);
         }
     }
@@ -179,12 +192,15 @@ fn set<H: Host<MqFlashFq>>(
 fn is_overdue<H: Host<MqFlashFq>>(
     host: &H,
     tenant: &Tenant,
-    lane: &Lane,
+    state: &FlowState,
     waited: Nanos,
     now: Nanos,
 ) -> bool {
-    let silence = now.since(lane.last_progress);
+    let (lane, longest) = (&state.lane, tenant.standing.longest_wait);
+    let is_shut_out = lane.in_flight == 0 && waited.min(now.since(lane.last_progress)) >= longest;
+    // Requests that go past its queue look like progress, and are none for those in it.
+    let stuck = waited.min(now.since(state.last_sent));
+    let is_passed_by = lane.last_progress > state.last_sent && stuck >= longest.plus(longest);
     let max_wait = Nanos::from_millis(settings(host).max_wait_ms.get());
-    waited.min(silence) >= tenant.standing.longest_wait
-        || (waited >= max_wait && silence >= RESCUE_WAIT)
+    is_shut_out || is_passed_by || (waited >= max_wait && stuck >= RESCUE_WAIT)
 }

@@ -151,6 +151,11 @@ impl Ledger {
         self.due = overflow.max(waste.min(0)).min(waste.max(0));
     }
 
+    /// What all flows are charged for this period.
+    pub(super) fn charges(&self) -> u64 {
+        self.used.saturating_add(credit(self.due))
+    }
+
     /// What `tenant` is billed for waste, and refunded for overlap.
     fn adjustments(&self, tenant: &Tenant) -> (u64, u64) {
         let deficit = credit(tenant.excess.saturating_neg());

@@ -16,15 +16,18 @@
 //! held. If it loses more, the backup waits whenever it has been charged over 9% of the time.
 //!
 //! `window` keeps every queue in the disk short, `disk` has what is learnt of the disk, and `journal`
-//! adds the waits for a filesystem's journal.
+//! adds the waits for a filesystem's journal. `lending` is for requests that other flows wait for, and
+//! `blame` tells the operator who slowed whom.
 
 mod account;
 mod appraisal;
 mod arithmetic;
+mod blame;
 mod disk;
 mod journal;
 mod lanes;
 mod ledger;
+mod lending;
 mod load;
 mod need;
 mod planner;
@@ -38,8 +41,9 @@ mod window;
 
 use sched_core::{Disk, Dispatch, FlowId, FlowSet, Host, Nanos, Relaxed};
 
+use crate::credit::Credit;
 use crate::lane::Grant;
-use crate::policy::{is_contended, FlowState, MqFlashFq};
+use crate::policy::{is_contended, settings, FlowState, MqFlashFq};
 pub(crate) use planner::Planner;
 pub(crate) use tenant::Tenant;
 
@@ -115,7 +119,7 @@ impl Promise {
         if wrote {
             state.lane.meter.sent.written = state.lane.in_flight_cost.saturating_mul(2);
         }
-        if is_contended(host) || self.has_company(now) {
+        if (is_contended(host) || self.has_company(now)) && settings(host).holds() {
             state.lane.grant.window = self.first_window.get();
         }
         self.planned.insert(flow);
@@ -127,6 +131,7 @@ impl Promise {
     pub(crate) fn leave<H: Host<MqFlashFq>>(&self, host: &H, flow: FlowId, state: &mut FlowState) {
         state.is_planned = false;
         state.lane.grant = Grant::OPEN;
+        state.credit = Credit::default();
         self.planned.remove(flow);
         self.offer(host, flow, state);
     }

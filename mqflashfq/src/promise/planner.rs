@@ -5,17 +5,19 @@
 //! It runs in the timer's interrupt. With a few flows one run makes the whole round. With more, each
 //! run does a bounded part of it, and the rounds come more seldom.
 
-use sched_core::{FlowId, Host, Nanos, Sacrifice, MAX_FLOWS};
+use sched_core::{FlowId, Host, Nanos, MAX_FLOWS};
 
 use super::appraisal::{CommonPrices, Company};
 use super::arithmetic::{add, times};
+use super::blame::Blame;
 use super::disk::{Disk, Traffic};
 use super::ledger::Ledger;
+use super::lending::{Haste, LEASE};
 use super::tenant::Tenant;
 use super::turns::Turns;
 use super::{lanes, shares, window};
 use crate::lane::{Grant, Lane};
-use crate::policy::MqFlashFq;
+use crate::policy::{settings, MqFlashFq};
 
 pub(super) const PERIOD: Nanos = Nanos::from_millis(1);
 /// Periods are so many times as long while no flow is held or near to being short.
@@ -88,6 +90,8 @@ pub(crate) struct Planner {
     disk: Disk,
     ledger: Ledger,
     turns: Turns,
+    haste: Haste,
+    blame: Blame,
 }
 
 impl Planner {
@@ -114,6 +118,7 @@ impl Planner {
             let elapsed = now.since(self.began).0;
             let has_slept = elapsed > times(length.0, 16);
             (self.ledger).open(if has_slept { length.0 } else { elapsed }, &self.disk);
+            self.haste.step(elapsed, self.ledger.span, now);
             (self.period, self.began) = (self.period.wrapping_add(1), now);
             self.journal = host.lock_flow(FlowId::JOURNAL, |_, state| state.lane.read(now));
             (self.traffic, self.crowd) = Default::default();
@@ -172,8 +177,6 @@ impl Planner {
             _ if tenant.visited < self.began => BRANCH,
             Stage::Weighing => {
                 self.weigh(flow, tenant);
-                let (lost, held) = (Nanos(tenant.lost), tenant.lane.meter.held);
-                flows.add_sacrifice(flow, Sacrifice { lost, held });
                 WEIGHING
             }
             Stage::Settling => {
@@ -185,16 +188,57 @@ impl Planner {
                 let billed = self.ledger.settle(tenant, share);
                 (self.turns).include(flow, tenant, billed, self.disk.horizon());
                 flows.add_due(flow, tenant.due());
+                flows.add_sacrifice(flow, self.blame.include(tenant, billed));
                 SETTLING
             }
             _ => {
-                let grant = match host.policy().promise.has_company(now) {
-                    true => self.turns.grant(flow, tenant, &self.disk, flows.active()),
-                    false => Grant::OPEN,
-                };
-                with(GRANTING, lanes::apply(host, flow, tenant, grant, now))
+                flows.add_footprint(flow, self.blame.footprint(tenant));
+                self.look_for_waiters(host, flow, tenants, now);
+                with(GRANTING, self.grant(host, flow, flow.of_mut(tenants), now))
             }
         }
+    }
+
+    /// Hurries the writeback of a held `flow`, if another waits for it.
+    fn look_for_waiters<H: Host<MqFlashFq>>(
+        &mut self,
+        host: &H,
+        flow: FlowId,
+        tenants: &mut [Tenant; MAX_FLOWS],
+        now: Nanos,
+    ) {
+        let (flows, tenant) = (host.flows(), flow.of(tenants));
+        let is_held = tenant.standing.is_restricted || now < tenant.standing.hurried_until;
+        if !is_held || tenant.lane.queued == 0 {
+            return;
+        }
+        let mut lanes = flows.branches(flow).chain([flow]);
+        let lane = lanes.find(|&lane| flows.queued(lane) > 0).unwrap_or(flow);
+        let share_of = |waiter| shares::share(flows, tenants, waiter, self.period);
+        if self.haste.grants(flow, host.waiters(lane), share_of, now) {
+            flow.of_mut(tenants).standing.hurried_until = now.plus(LEASE);
+        }
+    }
+
+    /// Returns the number of the flow's branches.
+    fn grant<H: Host<MqFlashFq>>(
+        &self,
+        host: &H,
+        flow: FlowId,
+        tenant: &mut Tenant,
+        now: Nanos,
+    ) -> u32 {
+        let role = tenant.standing.role;
+        let grant = if host.policy().promise.has_company(now) && settings(host).holds() {
+            (self.turns).grant(flow, tenant, &self.disk, host.flows().active())
+        } else {
+            tenant.standing.release();
+            Grant::OPEN
+        };
+        if tenant.standing.role != role {
+            host.note_role(flow, role, tenant.standing.role, tenant.account.funds);
+        }
+        lanes::apply(host, flow, tenant, (grant, self.disk.horizon()), now)
     }
 
     /// Returns the number of the flow's branches.
@@ -256,7 +300,7 @@ impl Planner {
             is_alone: is_undisturbed || (others_pause && self.turns.counts_as_alone(flow)),
             is_quiet: others <= times(request, 2) && their_requests <= 1,
             is_doubtful: crowd.lingering.saturating_sub(tenant.lingering) > trifle
-                && !self.turns.is_hurried(flow),
+                && !self.turns.is_cut_short(flow),
         };
         tenant.appraise(company, &self.disk, &mut self.prices);
         let is_overdue = tenant.kept == 0 && tenant.lane.meter.completions == 0 && tenant.is_busy();
@@ -270,11 +314,16 @@ impl Planner {
             Stage::Reading => Stage::Weighing,
             Stage::Weighing => {
                 self.ledger.close();
+                self.blame = Blame::of(self.ledger.charges());
                 Stage::Settling
             }
             Stage::Settling => {
                 self.disk.step(traffic, span);
-                (self.turns).decide(tenants, span, self.ledger.waste(), self.disk.horizon());
+                let (waste, horizon) = (self.ledger.waste(), self.disk.horizon());
+                match settings(host).holds() {
+                    true => self.turns.decide(tenants, span, waste, horizon),
+                    false => self.turns.abstain(),
+                }
                 let first_window = self.disk.capacity(window::SHORT_QUEUE).max(window::FIRST);
                 promise.first_window.set(first_window);
                 promise

@@ -6,7 +6,7 @@
 use sched_core::{FlowId, Flows, Weight, MAX_FLOWS};
 
 use super::arithmetic::{scale, WHOLE};
-use super::tenant::{Rivals, Tenant};
+use super::tenant::Tenant;
 
 /// Each step from `flow` up to the root: a weight, and the cgroup among whose children it counts.
 /// A cgroup's own requests count as one more child, of the default weight.
@@ -29,11 +29,12 @@ pub(super) fn count(
     flow: FlowId,
     period: u64,
 ) {
+    flow.of_mut(tenants).rivals.counted = period;
     for (weight, parent) in steps(flows, flow) {
         let parent = parent.of_mut(tenants);
         let before = weights(parent, period);
-        let weights = before.saturating_add(weight);
-        parent.rivals = Rivals { period, weights };
+        parent.rivals.period = period;
+        parent.rivals.weights = before.saturating_add(weight);
         if before > 0 {
             break;
         }
@@ -47,7 +48,7 @@ pub(super) fn share(
     flow: FlowId,
     period: u64,
 ) -> u64 {
-    let (mut share, mut is_counted) = (WHOLE, flow.of(tenants).account.takes_part);
+    let (mut share, mut is_counted) = (WHOLE, flow.of(tenants).rivals.counted == period);
     for (weight, parent) in steps(flows, flow) {
         let counted = weights(parent.of(tenants), period);
         let all = counted.saturating_add(if is_counted { 0 } else { weight });

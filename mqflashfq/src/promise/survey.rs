@@ -41,7 +41,7 @@ pub(super) struct Survey {
     /// While a cache empties, only writers need to be held.
     pub(super) holds_readers: bool,
     /// A paced flow pays for every moment with all its requests, so no cache is then waited for.
-    pub(super) is_hurried: bool,
+    pub(super) is_cut_short: bool,
     length: u64,
     alone: u64,
     looks: u64,
@@ -53,7 +53,7 @@ impl Survey {
             flow,
             began_blind: !tenant.appraisal.price.is_known(),
             holds_readers: !tenant.company.is_doubtful,
-            is_hurried: false,
+            is_cut_short: false,
             length: 0,
             alone: 0,
             looks: 0,
@@ -75,8 +75,8 @@ impl Survey {
             let is_look = self.holds_readers && progress.is_disturbed;
             add(&mut self.looks, is_look.into());
         }
-        self.is_hurried |= progress.piles_up;
-        self.holds_readers |= !progress.others_in_cache || self.is_hurried;
+        self.is_cut_short |= progress.piles_up;
+        self.holds_readers |= !progress.others_in_cache || self.is_cut_short;
         progress.is_wanted
             && self.length < LONGEST
             && self.alone < progress.means

@@ -2,11 +2,12 @@
 
 //! What the planner knows of one flow.
 
-use sched_core::Nanos;
+use sched_core::{Nanos, Role};
 
 use super::account::Account;
 use super::appraisal::{Appraisal, CommonPrices, Company, Period};
 use super::arithmetic::{add, scale, times, WHOLE};
+use super::blame::Part;
 use super::disk::{Disk, Sprint};
 use super::journal::Syncing;
 use super::load::Recent;
@@ -23,6 +24,8 @@ const BULKY: u64 = 96 << 10;
 pub(super) struct Rivals {
     pub(super) period: u64,
     pub(super) weights: u64,
+    /// The last period in which its own requests were among them.
+    pub(super) counted: u64,
 }
 
 /// How a flow is spread over its branches.
@@ -47,6 +50,9 @@ pub(super) struct Standing {
     pub(super) is_guest: bool,
     /// Its grant is less than it would use alone, so its speed says nothing of its price.
     pub(super) is_restricted: bool,
+    pub(super) role: Role,
+    /// Until then another flow waits for its writeback.
+    pub(super) hurried_until: Nanos,
     /// What it has lately been billed for others' losses.
     pub(super) harm: u64,
     pub(super) room: Room,
@@ -54,6 +60,14 @@ pub(super) struct Standing {
     pub(super) next_survey: Nanos,
     /// After being shut out for this long it gets a request through.
     pub(super) longest_wait: Nanos,
+}
+
+impl Standing {
+    /// It is not held, and no one is held for it.
+    pub(super) fn release(&mut self) {
+        (self.is_guest, self.is_awaited, self.is_restricted) = (false, false, false);
+        self.role = Role::Free;
+    }
 }
 
 /// A flow's entry behind the disk's lock.
@@ -92,6 +106,7 @@ pub struct Tenant {
     pub(super) syncing: Syncing,
     pub(super) rivals: Rivals,
     pub(super) spread: Spread,
+    pub(super) blame: Part,
     sprint: Sprint,
 }
 

@@ -6,7 +6,7 @@
 //! below: it is then *ahead*. While a victim has its turn, the flows that are ahead are *guests*,
 //! and have only the room that it can spare. With no such victim, no one is held.
 
-use sched_core::{FlowId, Nanos, MAX_FLOWS};
+use sched_core::{FlowId, Nanos, Role, MAX_FLOWS};
 
 use super::arithmetic::{add, credit, millis, net, percent, pour, scale, signed, times, WHOLE};
 use super::disk::Disk;
@@ -97,8 +97,8 @@ impl Turns {
     }
 
     /// Whether `flow` must do without waiting for others' writes to leave the cache.
-    pub(super) fn is_hurried(&self, flow: FlowId) -> bool {
-        (self.survey).is_some_and(|survey| survey.flow == flow && survey.is_hurried)
+    pub(super) fn is_cut_short(&self, flow: FlowId) -> bool {
+        (self.survey).is_some_and(|survey| survey.flow == flow && survey.is_cut_short)
     }
 
     fn turn(&self, tenant: &Tenant, horizon: u64) -> u64 {
@@ -252,6 +252,14 @@ impl Turns {
         self.last = census;
     }
 
+    /// Comes in place of [`Turns::decide`] while nothing may be held.
+    pub(super) fn abstain(&mut self) {
+        *self = Self {
+            surveys: self.surveys,
+            ..Self::default()
+        };
+    }
+
     /// What `tenant` may do in the next period, with so many `flows` active.
     pub(super) fn grant(
         &self,
@@ -300,12 +308,22 @@ impl Turns {
         standing.longest_wait = Nanos(wait.max(times(WAIT_PER_FLOW, flows.into())));
 
         let yields = standing.is_ahead && self.last.victims > 0 && !is_light;
-        standing.is_guest = !is_subject && (makes_way || yields);
+        let is_hurried = tenant.visited < standing.hurried_until;
+        standing.is_guest = !is_subject && !is_hurried && (makes_way || yields);
         let has_turn = standing.is_victim && standing.is_present && !standing.is_ahead;
         standing.is_awaited = has_turn && !standing.is_guest && self.last.guests.are_held;
+        standing.role = match standing.is_guest {
+            true if flow == FlowId::IDLE => Role::HeldAsIdle,
+            true if yields => Role::HeldForDebt,
+            true => Role::HeldForSurvey,
+            false if is_hurried => Role::TurnForSync,
+            false if is_subject => Role::TurnForSurvey,
+            false if standing.is_awaited => Role::TurnAsVictim,
+            false => Role::Free,
+        };
         let grant = match standing.is_guest {
             true => self.as_guest(tenant, disk),
-            false => self.in_turn(tenant, is_exempt, disk),
+            false => self.in_turn(tenant, is_exempt || is_hurried, disk),
         };
         let wanted = times(tenant.lane.requests(), request).min(tenant.standing.window);
         tenant.standing.is_restricted = grant.window.min(grant.budget) < wanted;

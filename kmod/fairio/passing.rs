@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Requests that are not held, since other tenants may be waiting for what they own.
+
+use kernel::sync::rcu;
+use sched_core::{
+    Direction, Events, FlowId, Host, Nanos, Operation, Policy, Request as _, Ticket, Waiters,
+};
+
+use crate::bindings;
+use crate::cgroup::Group;
+use crate::debt::delay_task;
+use crate::elevator::{Elevator, Inserted};
+use crate::request::{is_buffered_write, Request, Way};
+
+/// Direct writes can stand before a flow's writeback. So many are looked past.
+const LOOK_AHEAD: usize = 32;
+
+/// Whether `bio` reads into a cache that another of the disk's tenants could be using.
+///
+/// # Safety
+///
+/// `bio` must be null, or live and not yet with the driver.
+#[inline]
+pub(crate) unsafe fn may_be_awaited<P: Policy>(
+    elevator: &Elevator<P>,
+    operation: Operation,
+    bio: *mut bindings::bio,
+) -> bool {
+    // SAFETY: The caller guarantees it, and so the bio's pages are live.
+    let fills_cache = || unsafe { bindings::fairio_helper_fills_cache(bio) };
+    operation == Operation::Read && elevator.flows().active() > 1 && fills_cache()
+}
+
+impl<P: Policy> Elevator<P> {
+    /// Sends a read into a cache on credit. If the policy refuses, it comes back.
+    #[inline(never)]
+    pub(crate) fn send_on_credit(
+        &self,
+        flow: FlowId,
+        cpu: u32,
+        request: Request,
+    ) -> Result<Inserted, Request> {
+        if let Some(ticket) = self.lend(flow, request.describe()) {
+            self.count(request.group(), ticket, Nanos(0));
+            self.collect(&request, ticket);
+            return Ok(Inserted::Cleared(request, ticket));
+        }
+        // SAFETY: It can be called in any context.
+        let stops_commits = unsafe { bindings::fairio_helper_has_journal_handle() };
+        match stops_commits.then(|| self.let_pass(&request, cpu)) {
+            Some(Some((ticket, way))) => Ok(Inserted::Urgent(request, ticket, way)),
+            _ => Err(request),
+        }
+    }
+
+    /// A shared request passes if the policy says so. Any other is an overflow, and has to.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn let_pass(&self, request: &Request, cpu: u32) -> Option<(Ticket, Way)> {
+        let (origin, description) = (self.origin(request.group(), cpu), request.describe());
+        let (flow, cost) = (origin.cgroup, description.sectors().into());
+        let (ticket, way) = match (self.bypass(origin, description), description.kind.shared) {
+            (ticket, true) => (ticket?, Way::Bypassed),
+            (Some(ticket), false) => (ticket, Way::Overflowed),
+            (None, false) => (Ticket { flow, cost }, Way::OverflowedUnseen),
+        };
+        if way != Way::Bypassed {
+            self.overflow.start();
+        }
+        self.count(request.group(), ticket, Nanos(0));
+        self.collect(request, ticket);
+        Some((ticket, way))
+    }
+
+    /// Delays whoever ran up the debt of a request that has passed.
+    fn collect(&self, request: &Request, ticket: Ticket) {
+        let (description, bio) = (request.describe(), request.bio());
+        let now = description.arrived;
+        let (Some(group), Some(until)) =
+            (request.group(), self.policy().delay(self, ticket.flow, now))
+        else {
+            return;
+        };
+        let is_swap = request.flags() & bindings::FAIRIO_REQ_SWAP != 0;
+        let reason = match description.kind.operation {
+            _ if is_swap => c"swap",
+            _ if description.kind.shared => c"metadata",
+            Operation::Read => c"page-cache",
+            _ => c"overflow",
+        };
+        (self.subject(group.flow())).debt(reason, description.bytes, until.since(now));
+        // SAFETY: A request that has a group has a bio, which is live while it is borrowed.
+        let blkg = unsafe { (*bio).bi_blkg }.cast();
+        let _rcu = rcu::read_lock();
+        // Reclaim writes out others' pages, and is not to blame for those.
+        // SAFETY: The RCU read lock is held, and the request keeps the queue in use.
+        if unsafe { bindings::fairio_helper_current_blkg(self.queue()) } == blkg {
+            delay_task(until);
+        }
+    }
+
+    /// See [`Host::waiters`].
+    pub(crate) fn find_waiters(&self, flow: FlowId) -> Waiters {
+        let mut found = bindings::fairio_waiters {
+            groups: [core::ptr::null_mut(); 4],
+            has_unknown: false,
+            is_freezing: false,
+        };
+        self.lock_flow(flow, |queues, _| {
+            let _rcu = rcu::read_lock();
+            let writes = queues.of(Direction::Write);
+            writes.any_of_oldest(LOOK_AHEAD, |request| {
+                // SAFETY: The request is queued, so its bios and their pages are live. The flow's
+                // lock is safe from interrupts, and the RCU read lock is held.
+                is_buffered_write(request.flags())
+                    && unsafe {
+                        bindings::fairio_helper_find_waiters(
+                            request.bio(),
+                            self.queue(),
+                            &mut found,
+                        )
+                    }
+            });
+            // SAFETY: RCU keeps each `blkg` live, and a queued request keeps their queue in use.
+            let flow_of = |blkg| unsafe { Group::of_blkg(blkg) }.map(Group::flow);
+            Waiters {
+                flows: found.groups.map(flow_of),
+                has_unknown: found.has_unknown,
+                block_everyone: found.is_freezing,
+            }
+        })
+    }
+}
