@@ -27,6 +27,7 @@ to := $(DESTDIR)$(PREFIX)
 sources := $(DESTDIR)/usr/src/fairio-$(version)
 modules := /lib/modules/$(KERNEL_RELEASE)/updates/fairio
 service := $(to)/lib/systemd/system/fairio.service
+watch := $(to)/lib/systemd/system/fairio-watch.service
 rule := $(to)/lib/udev/rules.d/99-fairio.rules
 accounting := $(to)/lib/systemd/system.conf.d/50-fairio.conf
 bash_completions := $(to)/share/bash-completion/completions/fairio
@@ -53,9 +54,11 @@ install-files:
 	"$(FAIRIO)" completions fish | $(save) $(fish_completions)
 	"$(FAIRIO)" completions zsh | $(save) $(zsh_completions)
 	$(fill) packaging/fairio.service | $(save) $(service)
+	$(fill) packaging/fairio-watch.service | $(save) $(watch)
 	$(fill) packaging/99-fairio.rules | $(save) $(rule)
 	$(save) $(accounting) <packaging/50-fairio.conf
 	$(save) $(to)/share/doc/fairio/examples/alerts.yml <packaging/alerts.yml
+	$(save) $(to)/share/doc/fairio/examples/dashboard.json <packaging/dashboard.json
 	[ ! $(sources) -ef . ] || exit 0; rm -rf $(sources); install -d $(sources); umask 022; \
 	cp -R --parents Cargo.toml kmod $(addsuffix /src,sched-core $(policies)) packaging/{dkms-build,kernel-source} $(sources)
 	$(fill) packaging/dkms.conf | $(save) $(sources)/dkms.conf
@@ -86,7 +89,7 @@ ifeq ($(DESTDIR),)
 	[ ! -d $(modules) ] || { rm -r $(modules); depmod $(KERNEL_RELEASE); }
 endif
 	[ $(sources) -ef . ] || rm -rf $(sources)
-	rm -rf $(to)/bin/fairio $(to)/share/man/man1/fairio{,-*}.1 $(to)/share/doc/fairio $(service) $(rule) \
+	rm -rf $(to)/bin/fairio $(to)/share/man/man1/fairio{,-*}.1 $(to)/share/doc/fairio $(service) $(watch) $(rule) \
 		$(accounting) $(bash_completions) $(fish_completions) $(zsh_completions)
 
 print-version:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# Example Prometheus rules for the metrics of 'fairio status --prometheus'.
+# Example Prometheus rules for the metrics of 'fairio watch' and 'fairio status --prometheus'.
 groups:
   - name: fairio
     rules:
@@ -25,4 +25,23 @@ groups:
           severity: warning
         annotations:
           summary: fairio's metrics on {{ $labels.instance }} are old, so its other alerts cannot fire.
-          description: Run 'fairio status --prometheus', and check the job that runs it.
+          description: Run 'systemctl status fairio-watch', or check the job that writes the file.
+      - alert: FairioBelowItsDue
+        expr: >-
+          rate(fairio_kept_seconds_total[5m]) < 0.7 * rate(fairio_due_seconds_total[5m])
+          and rate(fairio_lost_seconds_total[5m]) > 0.2
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.cgroup }} gets too little of {{ $labels.disk }} on {{ $labels.instance }}."
+          description: The cause is the cgroup with the highest rate of fairio_caused_seconds_total there.
+      - alert: FairioHeldTooLong
+        expr: >-
+          increase(fairio_scheduler_wait_seconds_count[5m])
+          > ignoring (le) increase(fairio_scheduler_wait_seconds_bucket{le="1.048576"}[5m])
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.cgroup }} waited for over a second for {{ $labels.disk }} on {{ $labels.instance }}."
+          description: Run 'journalctl -u fairio-watch', which names the cause.

@@ -30,6 +30,7 @@ impl<'a> Tasks<'a> {
                 host,
                 scheduler,
                 flows: flows.to_vec(),
+                is_observed: false,
             });
             self.list.len() - 1
         })
@@ -114,6 +115,9 @@ impl<'a> Comparison<'a> {
                 [host, &NO_HOST].map(|host| tasks.add(host, scheduler, &everyone))
             })
             .collect();
+        for &[place, _] in &shared {
+            tasks.list[place].is_observed = true;
+        }
         let common = tasks.each_alone(&NO_HOST, &options.baseline, &everyone);
         let places = |(pair, [shared, none]): (_, [usize; 2])| {
             let (host, scheduler) = match options.baseline_only {

@@ -11,6 +11,7 @@ use slab::Slab;
 use super::disk::Disk;
 use super::host::{Elevator, Sender, NO_HOST};
 use super::measure::{Measured, Meter};
+use super::observer::{Request, RunObserver};
 use super::order::Order;
 use super::plan::{Load, Plan};
 use super::program::{Progress, Turn};
@@ -25,6 +26,7 @@ pub(super) struct Task<'a> {
     pub scheduler: &'a Scheduler,
     /// The numbers of the flows that take part.
     pub flows: Vec<usize>,
+    pub is_observed: bool,
 }
 
 impl<'a> Task<'a> {
@@ -34,6 +36,7 @@ impl<'a> Task<'a> {
             host: &NO_HOST,
             scheduler: &plan.options.baseline,
             flows: (0..plan.workload.flows.len()).collect(),
+            is_observed: false,
         }
     }
 }
@@ -88,6 +91,7 @@ struct Outstanding {
     sender: Sender,
     command: Command,
     start: Nanos,
+    dispatched: Nanos,
     /// Once the host's scheduler has dispatched it.
     receipt: Option<Receipt>,
 }
@@ -96,6 +100,7 @@ struct Engine<'a, D> {
     now: Nanos,
     disk: &'a mut D,
     elevator: Option<Box<dyn Elevator>>,
+    observer: Option<Box<dyn RunObserver + 'a>>,
     flows: Vec<Flow<'a>>,
     watches: Vec<Watch>,
     order: Order<'a>,
@@ -109,6 +114,7 @@ struct Engine<'a, D> {
 impl<D: Disk> Engine<'_, D> {
     /// A flow's next request, if it is due and the flow has room.
     fn take_due(&mut self, index: usize) -> Result<Option<Outstanding>> {
+        let dispatched = self.now;
         let flow = &mut self.flows[index];
         if flow.ended || !self.order.may_issue(index) {
             return Ok(None);
@@ -120,6 +126,7 @@ impl<D: Disk> Engine<'_, D> {
             },
             command,
             start,
+            dispatched,
             receipt: None,
         };
         let stream = match &mut flow.load {
@@ -209,6 +216,9 @@ impl<D: Disk> Engine<'_, D> {
             self.watches[self.flows[flow].watch].sent(self.now);
             match &mut self.elevator {
                 Some(elevator) => {
+                    if let Some(observer) = &mut self.observer {
+                        observer.queued(flow, self.now);
+                    }
                     elevator.arrive(self.now, sender, &command, tag);
                     self.dispatch()?;
                 }
@@ -225,7 +235,10 @@ impl<D: Disk> Engine<'_, D> {
             .and_then(|elevator| elevator.dispatch(self.now))
         {
             let request = &mut self.outstanding[tag];
-            request.receipt = Some(receipt);
+            (request.receipt, request.dispatched) = (Some(receipt), self.now);
+            if let Some(observer) = &mut self.observer {
+                observer.dispatched(request.sender.flow, self.now);
+            }
             self.disk
                 .submit(self.now, request.sender.flow, request.command, tag)?;
         }
@@ -234,6 +247,15 @@ impl<D: Disk> Engine<'_, D> {
 
     fn complete(&mut self, tag: usize) -> Result<()> {
         let request = self.outstanding.remove(tag);
+        if let Some(observer) = &mut self.observer {
+            observer.ended(&Request {
+                flow: request.sender.flow,
+                command: request.command,
+                start: request.start,
+                dispatched: request.dispatched,
+                end: self.now,
+            })?;
+        }
         let flow = &mut self.flows[request.sender.flow];
         flow.outstanding -= 1;
         if matches!(request.command.op, Op::Write | Op::WriteFua) {
@@ -324,7 +346,22 @@ pub(super) fn run(plan: &Plan, task: &Task, disk: &mut impl Disk) -> Result<Outc
             meter: Meter::new(),
         })
     };
+    let observer = plan
+        .options
+        .observer
+        .as_deref()
+        .filter(|_| task.is_observed);
+    let observer = observer.map(|observer| {
+        let names: Vec<_> = plan
+            .workload
+            .flows
+            .iter()
+            .map(|it| it.name.as_str())
+            .collect();
+        observer.begin(&task.host.to_string(), &task.scheduler.to_string(), &names)
+    });
     let mut engine = Engine {
+        observer,
         now: Nanos::ZERO,
         disk,
         elevator: task.host.start(&plan.sharers(task.flows.clone()))?,
@@ -336,6 +373,11 @@ pub(super) fn run(plan: &Plan, task: &Task, disk: &mut impl Disk) -> Result<Outc
         bytes_written: 0,
     };
     engine.run()?;
+    engine
+        .observer
+        .take()
+        .map(RunObserver::finish)
+        .transpose()?;
     let mut progress = vec![None; task.flows.len()];
     for (flow, progress) in engine.flows.iter().zip(&mut progress) {
         if let (Load::Program(threads), true) = (&flow.load, flow.is_judged) {

@@ -16,6 +16,8 @@ use crate::{Command, Nanos, Op};
 /// What Linux's NVMe driver accepts on a queue.
 const DRIVER_DEPTH: u32 = 1023;
 
+const MOST_CPUS: usize = 1024;
+
 type Build = fn(&[(String, String)], &Tenants) -> Result<Box<dyn Elevator>>;
 
 const POLICIES: &[(&str, Build)] = &[
@@ -35,6 +37,23 @@ pub struct HostScheduler {
 }
 
 impl HostScheduler {
+    /// Adds a setting. Whether the policy takes it shows when that runs, or in [`Self::tunables`].
+    pub fn set(&mut self, name: &str, value: &str) {
+        self.settings.push((name.to_owned(), value.to_owned()));
+    }
+
+    /// What the writable files in `queue/iosched/` would hold.
+    pub fn tunables(&self) -> Result<BTreeMap<String, String>> {
+        let (root, weights) = (Cgroup::new(), BTreeMap::new());
+        let elevator = self.start(&Tenants {
+            has_write_cache: true,
+            // A setting may name any CPU.
+            cgroups: vec![&root; MOST_CPUS],
+            weights: &weights,
+        })?;
+        Ok(elevator.map(|it| it.tunables()).unwrap_or_default())
+    }
+
     /// `None` for `none`.
     pub(super) fn start(&self, tenants: &Tenants) -> Result<Option<Box<dyn Elevator>>> {
         let elevator = self.build.map(|build| build(&self.settings, tenants));
@@ -111,6 +130,7 @@ pub(super) struct Sender {
 /// A policy, whichever it is. Requests are known by their tags.
 pub(super) trait Elevator {
     fn notice(&self) -> Option<&'static str>;
+    fn tunables(&self) -> BTreeMap<String, String>;
     /// A thread moves to a new child of its flow's cgroup, and its last one is removed.
     fn renew(&mut self, sender: Sender);
     fn arrive(&mut self, now: Nanos, sender: Sender, command: &Command, tag: usize);
@@ -175,6 +195,13 @@ fn build<P: Policy>(settings: &[(String, String)], tenants: &Tenants) -> Result<
 impl<P: Policy> Elevator for Hosted<P> {
     fn notice(&self) -> Option<&'static str> {
         self.scheduler.policy().notice()
+    }
+
+    fn tunables(&self) -> BTreeMap<String, String> {
+        let writable = P::ATTRIBUTES.iter().filter(|it| it.store.is_some());
+        let names = writable.filter_map(|it| it.name.to_str().ok());
+        let read = |name: &str| Some((name.to_owned(), self.scheduler.get(name).ok()?));
+        names.filter_map(read).collect()
     }
 
     fn renew(&mut self, sender: Sender) {

@@ -26,6 +26,7 @@ mod host;
 mod jobs;
 mod layout;
 mod measure;
+mod observer;
 mod order;
 mod pace;
 mod plan;
@@ -41,7 +42,7 @@ mod watch;
 mod workload;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::thread;
 
 use disk_model::{Command, Counters, Device, Nanos, Op, Priority, Profile, Scheduler, MAX_FLOWS};
@@ -50,6 +51,7 @@ use io_readers::{error, trace, Error, Result};
 use compare::Comparison;
 use engine::{Outcome, Task};
 pub use host::HostScheduler;
+pub use observer::{Observer, Request, RunObserver};
 pub use pace::Pace;
 use plan::Plan;
 pub use program::ProgramFile;
@@ -58,7 +60,7 @@ pub use spread::{FlowSpread, Range, Spread, TenantSpread};
 pub use tenant::TenantReport;
 pub use workload::{InputReport, Workload};
 
-/// How to replay. The results depend on all of these but `threads`.
+/// How to replay. The results depend on all of these but `threads` and `observer`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
@@ -83,6 +85,8 @@ pub struct Options {
     pub baseline_only: bool,
     /// Simulations to run at once. Each has a device of its own.
     pub threads: usize,
+    /// Is told of each request in the runs of all flows together.
+    pub observer: Option<Arc<dyn Observer>>,
 }
 
 impl Default for Options {
@@ -98,6 +102,7 @@ impl Default for Options {
             baseline: Scheduler::default(),
             baseline_only: false,
             threads: thread::available_parallelism().map_or(1, usize::from),
+            observer: None,
         }
     }
 }

@@ -57,7 +57,7 @@ test_attach_changes_nothing_when_it_fails() {
     refuses 'cannot write /etc/fairio/disks.toml' fairio attach "$NVME" "$NULL" --persist
     umount /etc/fairio
     same 'none none' "$(scheduler_of "$NVME") $(scheduler_of "$NULL")"
-    echo 'version = 2' >/etc/fairio/disks.toml
+    echo 'version = 3' >/etc/fairio/disks.toml
     refuses 'upgrade fairio' fairio attach "$NVME"
 }
 

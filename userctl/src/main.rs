@@ -2,8 +2,10 @@
 
 //! The `fairio` command.
 
+mod accounts;
 mod attach;
 mod bench;
+mod bug_report;
 mod calibrate;
 mod capture;
 mod doctor;
@@ -19,7 +21,9 @@ mod report;
 mod status;
 mod stored;
 mod text;
+mod timeline;
 mod trace;
+mod watch;
 mod weight;
 
 use std::io;
@@ -58,8 +62,14 @@ enum Command {
     Follow(weight::follow::Args),
     /// Show the disks, the cgroups, and where each weight came from
     Status(status::Args),
-    /// Watch each busy cgroup's wanted and measured share
+    /// Show what each busy cgroup gets, loses and costs the others, as it happens
     Top(status::top::Args),
+    /// Log each long stall and its cause, and offer metrics to Prometheus
+    Watch(watch::Args),
+    /// Record some seconds of who sent, who was held and how long requests took
+    Record(timeline::record::Args),
+    /// Gather what a bug report needs in one file
+    BugReport(bug_report::Args),
     /// Measure what requests of each direction and size cost on a disk
     Calibrate(calibrate::Args),
     /// Measure how schedulers share a disk between weighted cgroups
@@ -104,6 +114,9 @@ fn run(command: Command) -> Result<()> {
         Command::Follow(args) => weight::follow::run(args),
         Command::Status(args) => status::run(args),
         Command::Top(args) => status::top::run(args),
+        Command::Watch(args) => watch::run(args),
+        Command::Record(args) => timeline::record::run(args),
+        Command::BugReport(args) => bug_report::run(args),
         Command::Calibrate(args) => calibrate::run(args),
         Command::Bench(args) => bench::run(args),
         Command::Scenarios(args) => bench::list::run(args),

@@ -6,11 +6,14 @@ mod file;
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde::Serialize;
 
-pub(crate) use self::file::{check, check_apart, check_folder, replace, save};
+pub(crate) use self::file::{
+    check, check_apart, check_folder, folder_for_scratch, replace, save, save_from,
+};
 
 /// Prints a result. Unlike `print!` it does not panic on a closed pipe.
 pub(crate) fn print(text: impl Display) -> Result<()> {
@@ -30,6 +33,44 @@ pub(crate) fn note(text: impl Display) {
 
 pub(crate) fn warn(text: impl Display) {
     note(format_args!("warning: {text}"));
+}
+
+/// Keeps a spreadsheet from taking a name for a formula.
+pub(crate) fn inert(name: &str) -> String {
+    let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
+    let prefix = if is_formula || name.starts_with(['\t', '\r']) {
+        "'"
+    } else {
+        ""
+    };
+    format!("{prefix}{name}")
+}
+
+/// Keeps a tenant from filling a service's log.
+#[derive(Default)]
+pub(crate) struct Rationed {
+    since: Option<Instant>,
+    count: usize,
+}
+
+impl Rationed {
+    pub(crate) fn note(&mut self, text: &str) {
+        const MOST: usize = 20;
+        const PERIOD: Duration = Duration::from_secs(60);
+        if self.since.is_none_or(|since| since.elapsed() > PERIOD) {
+            (self.since, self.count) = (Some(Instant::now()), 0);
+        }
+        self.count += 1;
+        match self.count {
+            ..=MOST => note(printable(text)),
+            count if count == MOST + 1 => warn("no more warnings for up to a minute"),
+            _ => {}
+        }
+    }
+
+    pub(crate) fn warn(&mut self, error: &anyhow::Error) {
+        self.note(&format!("warning: {error:#}"));
+    }
 }
 
 /// Spells out the control characters in a name that someone else chose.

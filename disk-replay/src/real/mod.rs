@@ -82,7 +82,10 @@ impl Scratch {
         options: &Options,
         rounds: NonZeroUsize,
     ) -> Result<Forecast> {
-        let options = frugal(options);
+        let options = Options {
+            observer: None,
+            ..frugal(options)
+        };
         let mut plan = Plan::new(workload, self.shape(), &options)?;
         let rehearse =
             |plan: &Plan, task: &Task| engine::run(plan, task, &mut Rehearsal::default());

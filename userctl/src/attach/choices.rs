@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! A file that names a scheduler for each of some disks.
+//! A file that names a scheduler for each of some disks, and its tunables.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -8,10 +8,12 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use super::tuning::Tunables;
 use crate::host::{self, disk::Disk};
 use crate::stored;
 
-const VERSION: u32 = 1;
+/// Version 2 added `tunables`. A file without any is still written as version 1.
+const VERSION: u32 = 2;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -20,6 +22,16 @@ struct Contents {
     /// By [`Disk::id`].
     #[serde(default)]
     schedulers: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    tunables: BTreeMap<String, BTreeMap<String, Setting>>,
+}
+
+/// People write a number without quotes.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a number, or text in quotes")]
+enum Setting {
+    Number(u64),
+    Text(String),
 }
 
 pub(crate) struct Choices {
@@ -62,8 +74,9 @@ impl Choices {
         let contents = match path.exists() {
             true => stored::read_toml(&path, VERSION)?,
             false => Contents {
-                version: VERSION,
+                version: 1,
                 schedulers: BTreeMap::new(),
+                tunables: BTreeMap::new(),
             },
         };
         Ok(Self {
@@ -79,6 +92,28 @@ impl Choices {
 
     pub(crate) fn get(&self, disk: &Disk) -> Option<&str> {
         self.contents.schedulers.get(&disk.id()).map(String::as_str)
+    }
+
+    pub(super) fn tunables(&self, disk: &Disk) -> Tunables {
+        let text = |(name, setting): (&String, &Setting)| match setting {
+            Setting::Number(number) => (name.clone(), number.to_string()),
+            Setting::Text(text) => (name.clone(), text.clone()),
+        };
+        let settings = self.contents.tunables.get(&disk.id());
+        settings.into_iter().flatten().map(text).collect()
+    }
+
+    pub(super) fn set_tunables(&mut self, disk: &Disk, tunables: Tunables) {
+        let setting = |(name, text): (String, String)| {
+            (
+                name,
+                text.parse::<u32>()
+                    .map_or(Setting::Text(text), |it| Setting::Number(it.into())),
+            )
+        };
+        let all = &mut self.contents.tunables;
+        all.insert(disk.id(), tunables.into_iter().map(setting).collect());
+        all.retain(|_, settings| !settings.is_empty());
     }
 
     pub(crate) fn disks(&self) -> Vec<Entry> {
@@ -110,10 +145,12 @@ impl Choices {
 
     pub(super) fn remove(&mut self, disk: &Disk) {
         self.contents.schedulers.remove(&disk.id());
+        self.contents.tunables.remove(&disk.id());
     }
 
     pub(super) fn clear(&mut self) {
         self.contents.schedulers.clear();
+        self.contents.tunables.clear();
     }
 
     /// Leaves the file, and any comments in it, alone unless something has changed.
@@ -121,7 +158,15 @@ impl Choices {
         if self.contents == self.on_disk {
             return Ok(());
         }
-        stored::write_toml(&self.path, &self.contents)
+        let contents = Contents {
+            version: if self.contents.tunables.is_empty() {
+                1
+            } else {
+                VERSION
+            },
+            ..self.contents.clone()
+        };
+        stored::write_toml(&self.path, &contents)
     }
 }
 

@@ -36,7 +36,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         true => Disk::all(),
         false => super::disks_of(&args.targets)?.into_iter().collect(),
     };
-    let replaced = Choices::replaced()?;
+    let mut replaced = Choices::replaced()?;
     let mut steps = Vec::new();
     for disk in &disks {
         let (name, from) = (disk.name(), disk.scheduler()?);
@@ -49,6 +49,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
         } else if !args.all {
             steps.push(format!("{name}: stay on {from}"));
         }
+    }
+    if !args.dry_run {
+        disks.iter().for_each(|disk| replaced.remove(disk));
+        replaced.save()?;
     }
     if !args.keep_persisted {
         let mut persisted = Choices::persisted()?;

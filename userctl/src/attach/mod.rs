@@ -5,17 +5,20 @@
 pub(crate) mod choices;
 pub(crate) mod detach;
 pub(crate) mod limits;
+pub(crate) mod rivals;
 pub(crate) mod tenancy;
+pub(crate) mod tuning;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::{ensure, Result};
+use anyhow::{ensure, Context, Result};
 use clap::builder::PossibleValuesParser;
 
 use self::choices::Choices;
+use self::tuning::Tunables;
 use crate::calibrate::profile::Profile;
-use crate::host::disk::Disk;
+use crate::host::disk::{Disk, OBSERVE};
 use crate::host::{self, cgroup, module, mount, OUR_SCHEDULERS};
 use crate::weight::follow;
 use crate::{interrupt, output};
@@ -23,7 +26,8 @@ use crate::{interrupt, output};
 const UDEV_RULE: &str = "99-fairio.rules";
 const EXAMPLES: &str = "\
 Examples:
-  fairio attach nvme0n1 --persist
+  fairio attach /srv --observe
+  fairio attach nvme0n1 --persist --set max_wait_ms=2000
   fairio attach /var/lib/docker --scheduler hbfq --dry-run";
 
 #[derive(clap::Args)]
@@ -38,12 +42,20 @@ pub(crate) struct Args {
     #[arg(value_parser = PossibleValuesParser::new(OUR_SCHEDULERS))]
     scheduler: String,
 
+    /// Hold nothing, and only keep the accounts. Attaching without this then enforces the weights
+    #[arg(long)]
+    observe: bool,
+
+    /// Set one of the scheduler's tunables. --persist keeps it, until it is set to its default
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = tuning::assignment)]
+    tunables: Vec<(String, String)>,
+
     /// Attach these disks again whenever they appear, as after a restart
     #[arg(long)]
     persist: bool,
 
     /// Attach the disks that were persisted, or those of them under the targets. udev runs this
-    #[arg(long, conflicts_with_all = ["scheduler", "persist"])]
+    #[arg(long, conflicts_with_all = ["scheduler", "persist", "observe", "tunables"])]
     restore: bool,
 
     /// Show the steps, and change nothing
@@ -57,6 +69,7 @@ struct Plan {
     from: String,
     to: String,
     profile: Option<(PathBuf, Profile)>,
+    tunables: Tunables,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
@@ -68,12 +81,16 @@ pub(crate) fn run(args: Args) -> Result<()> {
         let name = plan.disk.name();
         match persisted.get(&plan.disk) {
             _ if args.persist => {
+                persisted.set_tunables(&plan.disk, plan.changes()?);
                 persisted.set(&plan.disk, &plan.to);
                 steps.push(format!("{name}: keep in {}", persisted.path().display()));
             }
             Some(kept) if kept != plan.to => output::warn(format_args!(
                 "{name} is persisted with {kept}, and will go back to it; add --persist"
             )),
+            Some(_) if !args.restore && persisted.tunables(&plan.disk) != plan.changes()? => output::warn(
+                format_args!("{name} is persisted with other settings, and will go back to them; add --persist"),
+            ),
             _ => {}
         }
     }
@@ -109,7 +126,7 @@ fn print_steps(steps: &[String], dry_run: bool) -> Result<()> {
         .try_for_each(|step| output::print(format_args!("{step}\n")))
 }
 
-fn disks_of(targets: &[PathBuf]) -> Result<BTreeSet<Disk>> {
+pub(crate) fn disks_of(targets: &[PathBuf]) -> Result<BTreeSet<Disk>> {
     let mut disks = BTreeSet::new();
     for target in targets {
         for device in mount::devices_of(target)? {
@@ -142,17 +159,48 @@ fn plan(args: &Args, persisted: &Choices) -> Result<Vec<Plan>> {
             OUR_SCHEDULERS.join(", ")
         );
         let profile = Profile::of(&disk)?.filter(|(_, profile)| !profile.tunables(&to).is_empty());
-        plans.push(Plan {
+        let plan = Plan {
+            tunables: args.tunables_for(&disk, &to, persisted)?,
             disk,
             from,
             to,
             profile,
-        });
+        };
+        plan.changes()?;
+        plans.push(plan);
     }
     Ok(plans)
 }
 
+impl Args {
+    /// What was persisted for this scheduler, and then what is asked for now.
+    fn tunables_for(&self, disk: &Disk, scheduler: &str, persisted: &Choices) -> Result<Tunables> {
+        let mut tunables = persisted.tunables(disk);
+        tunables.retain(|name, _| {
+            persisted.get(disk) == Some(scheduler) && (self.restore || name != OBSERVE)
+        });
+        if self.observe {
+            ensure!(
+                scheduler == OUR_SCHEDULERS[0],
+                "only {} can observe",
+                OUR_SCHEDULERS[0]
+            );
+            tunables.insert(OBSERVE.to_owned(), "1".to_owned());
+        } else if disk.is_observing() && disk.scheduler()? == scheduler {
+            tunables.insert(OBSERVE.to_owned(), "0".to_owned());
+        }
+        tunables.extend(self.tunables.iter().cloned());
+        Ok(tunables)
+    }
+}
+
 impl Plan {
+    /// Its tunables that are not the default.
+    fn changes(&self) -> Result<Tunables> {
+        tuning::beyond_defaults(&self.to, &self.tunables)
+            .with_context(|| format!("cannot tune {}", self.disk.name()))
+    }
+
     fn steps(&self) -> Vec<String> {
         let Self { from, to, .. } = self;
         let load = (!module::is_loaded(to)).then(|| format!("load {to}.ko"));
@@ -162,7 +210,13 @@ impl Plan {
         };
         let profile = self.profile.iter();
         let calibrate = profile.map(|(path, _)| format!("load {}", path.display()));
+        let tune = |(name, value): (&String, &String)| match (name.as_str(), value.as_str()) {
+            (OBSERVE, "1") => "only observe".to_owned(),
+            (OBSERVE, "0") => "enforce the weights".to_owned(),
+            _ => format!("set {name}={value}"),
+        };
         let steps = load.into_iter().chain([switch]).chain(calibrate);
+        let steps = steps.chain(self.tunables.iter().map(tune));
         steps
             .map(|step| format!("{}: {step}", self.disk.name()))
             .collect()
@@ -170,12 +224,12 @@ impl Plan {
 
     fn switch(&self) -> Result<()> {
         self.disk.set_scheduler(&self.to)?;
-        if let Some((_, profile)) = &self.profile {
-            for (name, value) in profile.tunables(&self.to) {
-                self.disk.set_tunable(&name, &value)?;
-            }
-        }
-        Ok(())
+        let profile = self.profile.iter();
+        let calibration = profile.flat_map(|(_, profile)| profile.tunables(&self.to));
+        let mut tunables: Vec<_> = calibration.chain(self.tunables.clone()).collect();
+        // Until that is set, the scheduler holds requests.
+        tunables.sort_by_key(|(name, _)| name != OBSERVE);
+        (tunables.iter()).try_for_each(|(name, value)| self.disk.set_tunable(name, value))
     }
 }
 

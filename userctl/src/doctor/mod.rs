@@ -124,19 +124,29 @@ impl Kernel {
     }
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
+fn diagnose() -> Result<Diagnosis> {
     let kernel = Kernel::running()?;
     let mut checks = build::checks(&kernel);
     checks.extend(running::checks(&kernel));
+    Ok(Diagnosis {
+        version: VERSION,
+        checks,
+    })
+}
+
+pub(crate) fn as_json() -> Result<serde_json::Value> {
+    Ok(serde_json::to_value(diagnose()?)?)
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
+    let diagnosis = diagnose()?;
+    let checks = &diagnosis.checks;
     let failed = checks
         .iter()
         .filter(|check| check.verdict == Verdict::Failure);
     let (failed, all) = (failed.count(), checks.len());
     output::print(if args.json {
-        output::json(&Diagnosis {
-            version: VERSION,
-            checks,
-        })?
+        output::json(&diagnosis)?
     } else {
         output::columns(3, &checks.iter().map(Check::row).collect::<Vec<_>>())
     })?;

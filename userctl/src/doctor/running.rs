@@ -6,7 +6,7 @@ use std::fs;
 
 use super::{Check, Kernel, Verdict};
 use crate::attach::choices::Choices;
-use crate::attach::{limits, tenancy};
+use crate::attach::{limits, rivals, tenancy, tuning};
 use crate::host::disk::Disk;
 use crate::host::mount::Mount;
 use crate::host::{self, cgroup, module, sysfs};
@@ -52,6 +52,17 @@ pub(super) fn checks(kernel: &Kernel) -> Vec<Check> {
         ),
     ];
     checks.extend(persisted());
+    checks.extend(findings(
+        "versions",
+        outdated(),
+        "the loaded modules are the installed ones",
+    ));
+    let notes = |disk: Disk| tuning::notes(&disk.name(), &tuning::changed(&disk));
+    let settings = Disk::all()
+        .into_iter()
+        .flat_map(notes)
+        .chain(rivals::warnings());
+    checks.extend(findings("settings", settings.collect(), "the defaults"));
     let (tenants, weights) = (tenancy::warnings(), futile::all(&Sources::read()));
     checks.extend(findings("tenants", tenants, "each has the io controller"));
     checks.extend(findings("weights", weights, "none is set in vain"));
@@ -61,6 +72,26 @@ pub(super) fn checks(kernel: &Kernel) -> Vec<Check> {
         "nothing else steers the disks",
     ));
     checks
+}
+
+/// An upgrade leaves the old modules loaded.
+fn outdated() -> Vec<String> {
+    let names = ["fairio"].into_iter().chain(host::OUR_SCHEDULERS);
+    let finding = |name: &str| {
+        let (loaded, installed) = (
+            module::loaded_version(name),
+            module::installed_version(name)?,
+        );
+        (loaded.as_ref() != Some(&installed)).then(|| {
+            format!(
+                "{name}.ko {} is loaded, but {installed} is installed; restart, or run 'fairio \
+                 detach --all --keep-persisted', unload the modules and run 'fairio attach --restore'",
+                loaded.as_deref().unwrap_or("of an older release")
+            )
+        })
+    };
+    let loaded = names.filter(|name| module::is_loaded(name));
+    loaded.filter_map(finding).take(1).collect()
 }
 
 fn signing() -> Result<String, String> {

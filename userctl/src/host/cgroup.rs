@@ -17,6 +17,7 @@ pub(crate) const SUBTREE_CONTROL: &str = "cgroup.subtree_control";
 
 pub(crate) const FAIR_WEIGHT: &str = "io.fair.weight";
 pub(crate) const FAIR_STAT: &str = "io.fair.stat";
+pub(crate) const FAIR_LATENCY: &str = "io.fair.latency";
 pub(crate) const BFQ_WEIGHT: &str = "io.bfq.weight";
 pub(crate) const IO_WEIGHT: &str = "io.weight";
 pub(crate) const CPU_WEIGHT: &str = "cpu.weight";

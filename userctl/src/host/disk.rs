@@ -15,6 +15,9 @@ use super::{cgroup, sysfs, OUR_SCHEDULERS};
 /// Queue settings that a change of scheduler resets.
 const RESET_BY_SWITCH: [&str; 3] = ["nr_requests", "async_depth", "wbt_lat_usec"];
 
+/// The tunable with which a scheduler keeps its accounts, and holds nothing.
+pub(crate) const OBSERVE: &str = "observe";
+
 /// A block device that takes an I/O scheduler.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Disk(BlockDevice);
@@ -57,6 +60,10 @@ impl Disk {
     pub(crate) fn is_ours(&self) -> bool {
         let scheduler = self.scheduler();
         scheduler.is_ok_and(|name| OUR_SCHEDULERS.contains(&name.as_str()))
+    }
+
+    pub(crate) fn is_observing(&self) -> bool {
+        sysfs::read(self.0.path("queue/iosched").join(OBSERVE)).is_ok_and(|value| value == "1")
     }
 
     pub(crate) fn device(&self) -> &BlockDevice {

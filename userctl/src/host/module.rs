@@ -15,6 +15,20 @@ pub(crate) fn is_loaded(name: &str) -> bool {
     Path::new("/sys/module").join(name).exists()
 }
 
+/// The first releases had none.
+pub(crate) fn loaded_version(name: &str) -> Option<String> {
+    super::sysfs::read(format!("/sys/module/{name}/version")).ok()
+}
+
+pub(crate) fn installed_version(name: &str) -> Option<String> {
+    let output = super::program("modinfo")
+        .args(["-F", "version", name])
+        .output()
+        .ok()?;
+    let version = String::from_utf8_lossy(&output.stdout).trim().to_owned();
+    Some(version).filter(|version| !version.is_empty())
+}
+
 /// Whether modprobe can find the module.
 pub(crate) fn is_installed(name: &str) -> bool {
     is_built_for(&super::kernel_release().unwrap_or_default(), name)

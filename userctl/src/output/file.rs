@@ -4,7 +4,7 @@
 
 use std::env;
 use std::fs::{self, File, Metadata, Permissions};
-use std::io::{self, Write};
+use std::io::{self, Read};
 use std::ops::RangeInclusive;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
 use std::path::{self, Path, PathBuf};
@@ -39,20 +39,36 @@ pub(crate) fn check_apart<'a>(
 
 /// Writes to a path that the user gave. A file is replaced in one step.
 pub(crate) fn save(path: &Path, contents: &str) -> Result<()> {
+    save_from(path, &mut contents.as_bytes())
+}
+
+/// The same, for more than fits in memory.
+pub(crate) fn save_from(path: &Path, contents: &mut dyn Read) -> Result<()> {
     let is_root = geteuid().is_root();
     match examine(path, is_root)? {
         Kind::Stream => stream(path, contents),
         // A link that has appeared since is replaced, not followed.
         Kind::File if is_root => swap_in(path, contents),
-        Kind::File => return replace(path, contents),
+        Kind::File => swap_in(&target_of(path), contents),
     }
     .with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// Replaces one of `fairio`'s own files, which the administrator may have made a link.
 pub(crate) fn replace(path: &Path, contents: &str) -> Result<()> {
-    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    swap_in(&target, contents).with_context(|| format!("cannot write {}", path.display()))
+    swap_in(&target_of(path), &mut contents.as_bytes())
+        .with_context(|| format!("cannot write {}", path.display()))
+}
+
+fn target_of(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| path.to_owned())
+}
+
+/// Where what is bound for `path` can be gathered. /tmp is often memory.
+pub(crate) fn folder_for_scratch(path: &Path) -> PathBuf {
+    let is_file = examine(path, false).is_ok_and(|kind| kind == Kind::File);
+    let whole = path::absolute(path).ok().filter(|_| is_file);
+    (whole.as_deref().and_then(Path::parent)).map_or_else(env::temp_dir, Path::to_owned)
 }
 
 /// Fails if root would be led to `dir` by a link that some other user made.
@@ -135,18 +151,18 @@ fn refuse_foreign_links(dir: &Path) -> Result<()> {
     Ok(())
 }
 
-fn stream(path: &Path, contents: &str) -> io::Result<()> {
+fn stream(path: &Path, contents: &mut dyn Read) -> io::Result<()> {
     let mut file = File::options().append(true).open(path)?;
-    file.write_all(contents.as_bytes())
+    io::copy(contents, &mut file).map(drop)
 }
 
 /// Neither a reader nor a crash ever finds half of the file.
-fn swap_in(path: &Path, contents: &str) -> io::Result<()> {
+fn swap_in(path: &Path, contents: &mut dyn Read) -> io::Result<()> {
     let path = path::absolute(path)?;
     let existing = fs::symlink_metadata(&path).ok().filter(Metadata::is_file);
     let mode = existing.map_or(0o644, |file| file.mode() & 0o777);
     let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
-    file.write_all(contents.as_bytes())?;
+    io::copy(contents, file.as_file_mut())?;
     file.as_file()
         .set_permissions(Permissions::from_mode(mode))?;
     file.as_file().sync_all()?;

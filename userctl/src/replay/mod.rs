@@ -2,6 +2,7 @@
 
 //! `fairio replay`: runs traces, job files and programs on a simulated disk or a real one.
 
+mod details;
 pub(crate) mod inputs;
 pub(crate) mod pacing;
 pub(crate) mod real;
@@ -93,6 +94,8 @@ pub(crate) struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    details: details::DetailArgs,
     #[command(flatten)]
     real: Real,
 }
@@ -298,7 +301,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let workloads: Result<Vec<_>> = scenarios
         .map(|scenario| Ok((scenario, args.workload(scenario, &files)?)))
         .collect();
-    let options = args.options(&device);
+    let mut options = args.options(&device);
+    let details = args.details.prepare(&args.inputs)?;
+    options.observer = details.clone().map(|details| details as _);
     let workloads = workloads?;
     let each = workloads.iter().map(|(_, (workload, _))| workload);
     let session = args
@@ -311,6 +316,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     for (scenario, (workload, captures)) in workloads {
         let scenario = scenario.map(|scenario| scenario.name.clone());
         let schedulers = args.schedulers(&captures)?;
+        details
+            .iter()
+            .for_each(|it| it.begin_scenario(scenario.as_deref()));
         let report = match &mut session {
             Some(session) => session.replay(scenario.as_deref(), &workload, &options)?,
             None => with_hint_if_slow(|| replay::run(&workload, &device, &schedulers, &options))?,
@@ -329,6 +337,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         }
         all.push(replayed);
     }
+    details.iter().try_for_each(|it| args.details.save(it))?;
     let first = all.first().context("there is nothing to replay")?;
     let real = session.as_ref().map(|session| &session.measured);
     if args.json {

@@ -9,6 +9,7 @@ use super::page::Page;
 use crate::bench::results::{FlowResult, LatencyResult, Results, Run, ScenarioResult};
 use crate::bench::table::{self, MIB};
 use crate::bench::{scores, summary};
+use crate::output::inert;
 
 pub(super) fn add(page: &mut Page, results: &Results) -> Result<()> {
     for summary in summary::all(results) {
@@ -146,17 +147,6 @@ fn settings(runs: &[Run]) -> Vec<Vec<String>> {
         rows.extend(run.tunables.iter().map(row));
     }
     rows
-}
-
-/// Keeps a spreadsheet from taking a name for a formula.
-pub(super) fn inert(name: &str) -> String {
-    let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
-    let prefix = if is_formula || name.starts_with(['\t', '\r']) {
-        "'"
-    } else {
-        ""
-    };
-    format!("{prefix}{name}")
 }
 
 /// A row for each flow of each run.

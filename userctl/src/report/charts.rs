@@ -13,13 +13,13 @@ use crate::bench::table::figure;
 
 pub(super) const KEPT: &str = "What each tenant kept, against its due";
 
-const WIDE: u32 = 920;
+pub(super) const WIDE: u32 = 920;
 const PANEL: (u32, u32) = (300, 230);
 const ROW_HEIGHT: u32 = 38;
-const FONT: (&str, u32) = ("sans-serif", 16);
+pub(super) const FONT: (&str, u32) = ("sans-serif", 16);
 /// About the width of a character of that font.
 const CHARACTER_WIDTH: usize = 8;
-const GRID: RGBColor = RGBColor(228, 228, 228);
+pub(super) const GRID: RGBColor = RGBColor(228, 228, 228);
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
 const PALETTE: [RGBColor; 7] = [
     RGBColor(86, 180, 233),
@@ -36,13 +36,16 @@ pub(super) type Row = (String, Vec<f64>);
 /// A name, and a line for each flow.
 pub(super) type Panel = (String, Vec<Vec<(f64, f64)>>);
 
-type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+pub(super) type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 pub(super) fn colour(flow: usize) -> RGBColor {
     PALETTE[flow % PALETTE.len()]
 }
 
-fn svg(size: (u32, u32), draw: impl FnOnce(&Canvas<'_>) -> Result<()>) -> Result<String> {
+pub(super) fn svg(
+    size: (u32, u32),
+    draw: impl FnOnce(&Canvas<'_>) -> Result<()>,
+) -> Result<String> {
     let mut text = String::new();
     let canvas = SVGBackend::with_string(&mut text, size).into_drawing_area();
     canvas.fill(&WHITE)?;
@@ -53,7 +56,7 @@ fn svg(size: (u32, u32), draw: impl FnOnce(&Canvas<'_>) -> Result<()>) -> Result
 }
 
 /// The library looks for the ticks of an endless axis for ever.
-fn check_scale(mut figures: impl Iterator<Item = f64>) -> Result<()> {
+pub(super) fn check_scale(mut figures: impl Iterator<Item = f64>) -> Result<()> {
     ensure!(
         figures.all(|figure| figure.abs() < 1e18),
         "the results hold a figure that is too large to draw"
@@ -274,9 +277,14 @@ pub(super) fn distributions(mut panels: Vec<Panel>) -> Result<String> {
     let decades = extent(&panels, |point| point.0);
     let decades = decades.start.floor()..decades.end.floor() + 1.0;
     let (x, y) = (("latency", decades), ("% of requests", 0.0..100.0));
-    line_charts(&panels, x, y, |decade| match 10_f64.powf(*decade) {
+    line_charts(&panels, x, y, latency_label)
+}
+
+/// For an axis of the logarithms of microseconds.
+pub(super) fn latency_label(decade: &f64) -> String {
+    match 10_f64.powf(*decade) {
         micros if micros < 999.0 => format!("{micros:.0} µs"),
         micros if micros < 999e3 => format!("{:.0} ms", micros / 1e3),
         micros => format!("{:.0} s", micros / 1e6),
-    })
+    }
 }

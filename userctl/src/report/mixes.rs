@@ -4,11 +4,11 @@
 
 use anyhow::Result;
 
-use super::bench::inert;
 use super::charts::{self, Row};
 use super::page::Page;
 use crate::mixes::results::{MixResult, Results, FIGURES};
 use crate::mixes::table;
+use crate::output::inert;
 
 pub(super) fn add(page: &mut Page, results: &Results) -> Result<()> {
     let title = format!("Mixes on the simulated SSD {}", results.described_device());

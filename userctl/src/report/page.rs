@@ -24,7 +24,11 @@ summary { cursor: pointer; }
 <h1>fairio report</h1>
 "#;
 
-pub(super) struct Page(String);
+pub(super) struct Page {
+    html: String,
+    /// Each chart's title and SVG.
+    pub(super) figures: Vec<(String, String)>,
+}
 
 fn escape(text: &str) -> String {
     let entities = [
@@ -39,58 +43,65 @@ fn escape(text: &str) -> String {
 
 impl Page {
     pub(super) fn new() -> Self {
-        Self(HEAD.to_owned())
+        Self {
+            html: HEAD.to_owned(),
+            figures: Vec::new(),
+        }
     }
 
     pub(super) fn text(&mut self, tag: &'static str, text: &str) {
-        self.0 += &format!("<{tag}>{}</{tag}>\n", escape(text));
+        self.html += &format!("<{tag}>{}</{tag}>\n", escape(text));
     }
 
     /// `svg` is from [`charts`], whose library escapes the text in it.
     pub(super) fn chart(&mut self, title: &str, svg: &str) {
         self.text("h3", title);
-        self.0 += &format!("<div>\n{svg}</div>\n");
+        self.html += &format!("<div>\n{svg}</div>\n");
+        let panels = svg
+            .split_inclusive("</svg>")
+            .filter(|it| it.ends_with("</svg>"));
+        (self.figures).extend(panels.map(|panel| (title.to_owned(), panel.trim().to_owned())));
     }
 
     /// The colour that the charts give each flow.
     pub(super) fn legend(&mut self, flows: &[String]) {
-        self.0 += "<p>";
+        self.html += "<p>";
         for (flow, name) in flows.iter().enumerate() {
             let (colour, name) = (charts::colour(flow), escape(name));
             let style = format!("border-color: rgb({} {} {})", colour.0, colour.1, colour.2);
-            self.0 += &format!(r#"<span class="key" style="{style}">{name}</span>"#);
+            self.html += &format!(r#"<span class="key" style="{style}">{name}</span>"#);
         }
-        self.0 += "</p>\n";
+        self.html += "</p>\n";
     }
 
     /// The first row is the heading, and the first `labels` columns are names.
     pub(super) fn table(&mut self, labels: usize, rows: &[Vec<String>]) {
-        self.0 += "<div class=\"table\"><table>\n";
+        self.html += "<div class=\"table\"><table>\n";
         for (index, row) in rows.iter().enumerate() {
             let tag = if index == 0 { "th" } else { "td" };
-            self.0 += "<tr>";
+            self.html += "<tr>";
             for (column, cell) in row.iter().enumerate() {
                 let class = if column < labels {
                     " class=\"name\""
                 } else {
                     ""
                 };
-                self.0 += &format!("<{tag}{class}>{}</{tag}>", escape(cell));
+                self.html += &format!("<{tag}{class}>{}</{tag}>", escape(cell));
             }
-            self.0 += "</tr>\n";
+            self.html += "</tr>\n";
         }
-        self.0 += "</table></div>\n";
+        self.html += "</table></div>\n";
     }
 
     /// Something that is folded away until it is clicked.
     pub(super) fn folded(&mut self, summary: &str, fill: impl FnOnce(&mut Self)) {
-        self.0 += "<details>";
+        self.html += "<details>";
         self.text("summary", summary);
         fill(self);
-        self.0 += "</details>\n";
+        self.html += "</details>\n";
     }
 
     pub(super) fn finish(self) -> String {
-        self.0 + "</html>\n"
+        self.html + "</html>\n"
     }
 }

@@ -9,13 +9,13 @@ use serde::Deserialize;
 use ssd_model::replay::score::{Verdict, Waits};
 use ssd_model::replay::{real, Spread};
 
-use super::bench::inert;
 use super::charts::{self, Row};
 use super::page::Page;
 use crate::bench::scores::{self, Score};
 use crate::bench::summary;
 use crate::bench::table::figure;
 use crate::capture::summary::Capture;
+use crate::output::inert;
 use crate::replay::real::Measured;
 use crate::replay::spread;
 

@@ -2,8 +2,7 @@
 
 //! `fairio status`: the disks, the cgroup tree, and where each weight came from.
 
-mod counters;
-mod pods;
+pub(crate) mod pods;
 mod prometheus;
 mod table;
 pub(crate) mod top;
@@ -14,10 +13,12 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::Serialize;
 
-use self::counters::Counters;
 use self::pods::{Pod, Pods};
+use crate::accounts::counters::{self, Counters};
+use crate::accounts::histogram::{self, Tails};
 use crate::attach::choices::{Choices, Entry};
-use crate::attach::tenancy;
+use crate::attach::tuning::{self, Tunables};
+use crate::attach::{rivals, tenancy};
 use crate::calibrate::profile::Profile;
 use crate::host::disk::Disk;
 use crate::host::{cgroup, module, sysfs};
@@ -78,6 +79,9 @@ struct DiskStatus {
     scheduler: String,
     persisted: Option<String>,
     profile: Option<PathBuf>,
+    observing: bool,
+    /// Those that are not the default.
+    tunables: Tunables,
 }
 
 #[derive(Serialize)]
@@ -92,21 +96,25 @@ struct CgroupStatus {
     /// Whether the origin holds another weight, which has not been copied.
     stale: bool,
     counters: BTreeMap<String, Counters>,
+    histograms: BTreeMap<String, Tails>,
+}
+
+/// Metrics are read often, and have no use for the warnings.
+pub(crate) fn metrics() -> Result<String> {
+    Ok(prometheus::render(&Status::read(&Sources::read())?))
+}
+
+pub(crate) fn as_json() -> Result<serde_json::Value> {
+    Ok(serde_json::to_value(Status::with_warnings()?)?)
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
-    let sources = Sources::read();
-    let mut status = Status::read(&sources)?;
-    // Metrics are read often, and have no use for these.
-    if !args.prometheus {
-        status.warnings = [tenancy::warnings(), futile::all(&sources)].concat();
-    }
     let text = if args.json {
-        output::json(&status)?
+        output::json(&Status::with_warnings()?)?
     } else if args.prometheus {
-        prometheus::render(&status)
+        metrics()?
     } else {
-        table::render(&status)
+        table::render(&Status::with_warnings()?)
     };
     match args.output {
         Some(path) => output::save(&path, &text),
@@ -115,6 +123,19 @@ pub(crate) fn run(args: Args) -> Result<()> {
 }
 
 impl Status {
+    fn with_warnings() -> Result<Self> {
+        let sources = Sources::read();
+        Ok(Self {
+            warnings: [
+                rivals::warnings(),
+                tenancy::warnings(),
+                futile::all(&sources),
+            ]
+            .concat(),
+            ..Self::read(&sources)?
+        })
+    }
+
     fn read(sources: &Sources) -> Result<Self> {
         let persisted = Choices::persisted()?;
         let disk_status = |disk: Disk| {
@@ -126,6 +147,8 @@ impl Status {
                 scheduler: disk.scheduler().ok()?,
                 persisted: persisted.get(&disk).map(str::to_owned),
                 profile: Some(Profile::path(&disk)).filter(|path| path.exists()),
+                observing: disk.is_observing(),
+                tunables: tuning::changed(&disk),
             })
         };
         let persisted_status = |entry: Entry| PersistedStatus {
@@ -135,6 +158,7 @@ impl Status {
             scheduler: entry.scheduler,
         };
         let (dirs, pods) = (cgroup::weighed_tree().into_iter(), Pods::read());
+        let mut names = DiskNames::default();
         let dirs = dirs.filter(|dir| dir.join(cgroup::FAIR_STAT).exists());
         Ok(Self {
             version: VERSION,
@@ -148,20 +172,32 @@ impl Status {
                 .map(persisted_status)
                 .collect(),
             cgroups: dirs
-                .map(|dir| CgroupStatus::read(&dir, sources, &pods))
+                .map(|dir| CgroupStatus::read(&dir, sources, &pods, &mut names))
                 .collect(),
             warnings: Vec::new(),
         })
     }
 }
 
-fn by_disk_name<T>(by_number: BTreeMap<String, T>) -> BTreeMap<String, T> {
-    let named = |(number, value): (String, T)| (counters::disk_name(&number), value);
-    by_number.into_iter().map(named).collect()
+/// By `MAJ:MIN`. Finding one takes longer than reading a cgroup's files.
+#[derive(Default)]
+struct DiskNames(BTreeMap<String, String>);
+
+impl DiskNames {
+    fn rekey<T>(&mut self, by_number: BTreeMap<String, T>) -> BTreeMap<String, T> {
+        let named = |(number, value): (String, T)| {
+            let name = self
+                .0
+                .entry(number)
+                .or_insert_with_key(|it| counters::disk_name(it));
+            (name.clone(), value)
+        };
+        by_number.into_iter().map(named).collect()
+    }
 }
 
 impl CgroupStatus {
-    fn read(dir: &Path, sources: &Sources, pods: &Pods) -> Self {
+    fn read(dir: &Path, sources: &Sources, pods: &Pods, names: &mut DiskNames) -> Self {
         let weighted = Weighted::open(dir);
         let origin = weighted.as_ref().map(|cgroup| cgroup.origin(sources));
         let weights = weighted.map(|cgroup| cgroup.weights);
@@ -169,10 +205,11 @@ impl CgroupStatus {
             path: cgroup::name(dir),
             pod: pods.of(dir),
             weight: weights.as_ref().map(|weights| weights.default),
-            disk_weights: by_disk_name(weights.unwrap_or_default().devices),
+            disk_weights: names.rekey(weights.unwrap_or_default().devices),
             origin: origin.map(|(origin, _)| origin),
             stale: origin.is_some_and(|(_, stale)| stale),
-            counters: by_disk_name(counters::read(dir)),
+            counters: names.rekey(counters::read(dir)),
+            histograms: names.rekey(histogram::read(dir)),
         }
     }
 }

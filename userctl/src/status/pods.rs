@@ -14,9 +14,9 @@ use crate::host::{cgroup, sysfs};
 const LOGS: &str = "/var/log/pods";
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(super) struct Pod {
-    pub(super) namespace: String,
-    pub(super) name: String,
+pub(crate) struct Pod {
+    pub(crate) namespace: String,
+    pub(crate) name: String,
 }
 
 impl fmt::Display for Pod {
@@ -26,10 +26,10 @@ impl fmt::Display for Pod {
 }
 
 /// By UID.
-pub(super) struct Pods(BTreeMap<String, Pod>);
+pub(crate) struct Pods(BTreeMap<String, Pod>);
 
 impl Pods {
-    pub(super) fn read() -> Self {
+    pub(crate) fn read() -> Self {
         Self::named(&sysfs::names(LOGS))
     }
 
@@ -44,7 +44,7 @@ impl Pods {
     }
 
     /// The pod that the cgroup is, or lies in.
-    pub(super) fn of(&self, dir: &Path) -> Option<Pod> {
+    pub(crate) fn of(&self, dir: &Path) -> Option<Pod> {
         let mut lineage = cgroup::lineage(dir).into_iter();
         lineage.find_map(|dir| self.0.get(&uid(dir)?)).cloned()
     }

@@ -2,8 +2,9 @@
 
 //! The status as a person reads it.
 
-use super::counters::Counters;
 use super::{CgroupStatus, DiskStatus, Status};
+use crate::accounts::counters::Counters;
+use crate::attach::tuning;
 use crate::output;
 
 fn heading(names: &[&str]) -> Vec<String> {
@@ -41,6 +42,8 @@ fn notes(status: &Status) -> Vec<String> {
     if status.loaded && !nix::unistd::geteuid().is_root() {
         notes.push("Only root can see for certain where a weight came from.".to_owned());
     }
+    let disks = status.disks.iter();
+    notes.extend(disks.flat_map(|disk| tuning::notes(&disk.name, &disk.tunables)));
     let detached = status.persisted.iter().filter(|entry| !entry.attached);
     notes.extend(detached.map(|entry| {
         let name = entry.disk.as_ref().unwrap_or(&entry.id);
@@ -66,7 +69,9 @@ fn disk_row(disk: &DiskStatus) -> Vec<String> {
 }
 
 fn cgroups(cgroups: &[CgroupStatus]) -> String {
-    let mut rows = vec![heading(&["cgroup", "weight", "from", "lost s", "held s"])];
+    let mut rows = vec![heading(&[
+        "cgroup", "weight", "from", "lost s", "held s", "caused s",
+    ])];
     let mut above = None;
     for cgroup in cgroups {
         // A pod's containers follow it, and need no name of their own.
@@ -80,6 +85,8 @@ fn cgroups(cgroups: &[CgroupStatus]) -> String {
     }
     if rows[1..].iter().all(|row| row[3..].concat().is_empty()) {
         rows[0].truncate(3);
+    } else if rows[1..].iter().all(|row| row[5].is_empty()) {
+        rows[0].truncate(5);
     }
     output::columns(3, &rows)
 }
@@ -116,6 +123,7 @@ fn cgroup_row(cgroup: &CgroupStatus) -> Vec<String> {
     };
     row.push(on_all_disks(|counters| counters.lost_us));
     row.push(on_all_disks(|counters| counters.held_us));
+    row.push(on_all_disks(|counters| counters.caused_us));
     row
 }
 
@@ -144,6 +152,7 @@ mod tests {
                 origin: Some(Origin::CpuWeight),
                 stale: false,
                 counters: [("a".into(), counters), ("b".into(), counters)].into(),
+                histograms: [].into(),
             }])
         };
         assert_eq!(

@@ -1,20 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! `fairio top`: each busy cgroup's wanted and measured share, as it happens.
+//! `fairio top`: what each busy cgroup gets, loses and costs the others, as it happens.
 
 use std::collections::BTreeMap;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{ensure, Result};
 use serde::Serialize;
 use ssd_model::replay::score::{self, Claim, Entitlement};
 
-use super::counters::{self, Counters};
 use super::pods::{Pod, Pods};
-use crate::bench::table::{figure, percent, MIB};
+use crate::accounts::{counters, Account, Interval, Sampler};
+use crate::bench::table::{figure, percent, percent_if_known, MIB};
 use crate::host::cgroup;
 use crate::host::disk::Disk;
 use crate::output;
@@ -41,21 +41,23 @@ pub(crate) struct Args {
     json: bool,
 }
 
-/// One cgroup on one disk, at one moment.
+/// What one cgroup did on one disk.
 #[derive(Clone, Copy, Default)]
 struct Reading {
     weight: Weight,
-    counters: Counters,
+    account: Account,
     subtree_bytes: Option<u64>,
 }
 
-/// Readings by disk number, and then by cgroup.
-type Sample = BTreeMap<String, BTreeMap<PathBuf, Reading>>;
+/// Each cgroup's [`counters::subtree_bytes`].
+type Bytes = BTreeMap<PathBuf, BTreeMap<String, u64>>;
 
 #[derive(Serialize)]
 struct Update {
     version: u32,
     seconds: f64,
+    /// The disks on which nothing is held.
+    observing: Vec<String>,
     flows: Vec<Flow>,
 }
 
@@ -74,6 +76,16 @@ struct Flow {
     /// Fractions of the time. Older modules give neither.
     lost: Option<f64>,
     held: Option<f64>,
+    /// The part of its speed alone that it kept, the time that it cost the others, and the part of
+    /// the time for which these are guesses.
+    kept: Option<f64>,
+    caused: Option<f64>,
+    guessed: Option<f64>,
+    /// Each is rounded up to the end of its bucket.
+    wait_p99_us: Option<u64>,
+    wait_longest_us: Option<u64>,
+    disk_p99_us: Option<u64>,
+    disk_longest_us: Option<u64>,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
@@ -82,66 +94,32 @@ pub(crate) fn run(args: Args) -> Result<()> {
         "no disk has one of fairio's schedulers; run 'fairio attach' on one"
     );
     let is_live = io::stdout().is_terminal() && args.count != Some(1);
-    let (mut before, mut then) = (sample(), Instant::now());
+    let (mut sampler, mut before) = (Sampler::start(), bytes());
     for _ in 0..args.count.unwrap_or(u64::MAX) {
         thread::sleep(Duration::from_secs(args.interval.into()));
-        let (after, now) = (sample(), Instant::now());
-        let update = Update::between(&before, &after, (now - then).as_secs_f64());
+        let (interval, after) = (sampler.sample(), bytes());
+        let update = Update::of(&interval, &before, &after);
         output::print(match (args.json, is_live) {
             (true, _) => serde_json::to_string(&update)? + "\n",
             (false, true) => CLEAR_SCREEN.to_owned() + &update.render(),
             (false, false) => update.render() + "\n",
         })?;
-        (before, then) = (after, now);
+        before = after;
     }
     Ok(())
 }
 
-fn sample() -> Sample {
-    let mut sample = Sample::new();
-    for dir in cgroup::weighed_tree() {
-        let weights = Weighted::open(&dir)
-            .map(|cgroup| cgroup.weights)
-            .unwrap_or_default();
+fn bytes() -> Bytes {
+    let read = |dir: PathBuf| {
         let bytes = counters::subtree_bytes(&dir);
-        for (disk, counters) in counters::read(&dir) {
-            let reading = Reading {
-                weight: weights.on(&disk),
-                counters,
-                subtree_bytes: bytes.get(&disk).copied(),
-            };
-            sample.entry(disk).or_default().insert(dir.clone(), reading);
-        }
-    }
-    sample
-}
-
-impl Reading {
-    /// What was added since `earlier`. A counter that fell has started again from zero.
-    fn since(mut self, earlier: Self) -> Self {
-        let grown = |now: u64, then| now.checked_sub(then).unwrap_or(now);
-        let (now, then) = (self.counters, earlier.counters);
-        self.counters = Counters {
-            requests: grown(now.requests, then.requests),
-            cost: grown(now.cost, then.cost),
-            wait_us: grown(now.wait_us, then.wait_us),
-            lost_us: now.lost_us.map(|now| grown(now, then.lost_us.unwrap_or(0))),
-            held_us: now.held_us.map(|now| grown(now, then.held_us.unwrap_or(0))),
-            due_us: now.due_us.map(|now| grown(now, then.due_us.unwrap_or(0))),
-        };
-        let then = earlier.subtree_bytes.unwrap_or(0);
-        self.subtree_bytes = self.subtree_bytes.map(|now| grown(now, then));
-        self
-    }
+        (dir, bytes)
+    };
+    cgroup::weighed_tree().into_iter().map(read).collect()
 }
 
 /// The flows of one disk, from what each cgroup did there in `seconds`.
 fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods) -> Vec<Flow> {
-    // One that was held for the whole time has done nothing, and matters most.
-    let is_busy = |dir: &Path| {
-        let counters = done.get(dir).map(|own| own.counters).unwrap_or_default();
-        counters.requests > 0 || counters.held_us > Some(0)
-    };
+    let is_busy = |dir: &Path| done.get(dir).is_some_and(|own| own.account.is_busy());
     let busy: Vec<_> = done.keys().copied().filter(|dir| is_busy(dir)).collect();
     let weight = |dir: &Path| done.get(dir).map(|own| own.weight).unwrap_or_default();
     // Only the scheduler knows who asks for little. Where it does not say, all count as busy.
@@ -156,12 +134,17 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
         *childrens_bytes.entry(dir.parent()).or_insert(0) += own.subtree_bytes.unwrap_or(0);
     }
     let of_the_time = |micros: u64| micros as f64 / 1e6 / seconds;
-    let total_cost: u64 = done.values().map(|own| own.counters.cost).sum();
+    let total_cost: u64 = done.values().map(|own| own.account.counters.cost).sum();
     // Dues add up to little on a disk with time to spare, and the other schedulers count none.
-    let dues = done.values().filter_map(|own| own.counters.due_us).sum();
+    let dues: u64 = done
+        .values()
+        .filter_map(|own| own.account.counters.due_us)
+        .sum();
     let has_dues = of_the_time(dues) > 0.5;
     let flow = |(dir, by_weight): (&Path, Entitlement)| {
-        let Reading { counters, .. } = done[dir];
+        let Account { counters, tails } = done[dir].account;
+        // The other schedulers estimate nothing, and their counts stay at zero.
+        let estimate = |micros: Option<u64>| micros.filter(|_| dues > 0).map(of_the_time);
         let theirs = childrens_bytes.get(&Some(dir)).copied().unwrap_or(0);
         let own_bytes = done[dir]
             .subtree_bytes
@@ -178,6 +161,13 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
             mean_wait_us: counters.wait_us as f64 / counters.requests.max(1) as f64,
             lost: counters.lost_us.map(of_the_time),
             held: counters.held_us.map(of_the_time),
+            kept: estimate(counters.lost_us).map(|lost| (1.0 - lost).max(0.0)),
+            caused: estimate(counters.caused_us),
+            guessed: estimate(counters.guessed_us),
+            wait_p99_us: tails.wait.quantile_us(0.99),
+            wait_longest_us: tails.wait.longest_us(),
+            disk_p99_us: tails.disk.quantile_us(0.99),
+            disk_longest_us: tails.disk.longest_us(),
         }
     };
     let mut flows: Vec<_> = busy.into_iter().zip(by_weight).map(flow).collect();
@@ -186,57 +176,92 @@ fn flows(disk: &str, done: &BTreeMap<&Path, Reading>, seconds: f64, pods: &Pods)
 }
 
 impl Update {
-    fn between(before: &Sample, after: &Sample, seconds: f64) -> Self {
+    fn of(interval: &Interval, before: &Bytes, after: &Bytes) -> Self {
         let pods = Pods::read();
-        let of_disk = |(disk, readings): (&String, &BTreeMap<PathBuf, Reading>)| {
-            let earlier = |dir| before.get(disk)?.get(dir).copied();
-            let done = readings.iter().map(|(dir, reading)| {
-                (
-                    dir.as_path(),
-                    reading.since(earlier(dir).unwrap_or_default()),
-                )
-            });
-            flows(disk, &done.collect(), seconds, &pods)
+        let of_disk = |(disk, accounts): (&String, &BTreeMap<PathBuf, Account>)| {
+            let reading = |dir: &PathBuf, account| {
+                let bytes = |all: &Bytes| all.get(dir)?.get(disk).copied();
+                // A count that fell has started again from zero.
+                let grown = |now: u64| now.checked_sub(bytes(before).unwrap_or(0)).unwrap_or(now);
+                Reading {
+                    weight: Weighted::open(dir)
+                        .map(|it| it.weights.on(disk))
+                        .unwrap_or_default(),
+                    account,
+                    subtree_bytes: bytes(after).map(grown),
+                }
+            };
+            let done = accounts
+                .iter()
+                .map(|(dir, &it)| (dir.as_path(), reading(dir, it)));
+            flows(disk, &done.collect(), interval.seconds, &pods)
         };
+        let observing = Disk::all().into_iter().filter(Disk::is_observing);
         Self {
             version: VERSION,
-            seconds,
-            flows: after.iter().flat_map(of_disk).collect(),
+            seconds: interval.seconds,
+            observing: observing.map(|disk| disk.name()).collect(),
+            flows: interval.accounts.iter().flat_map(of_disk).collect(),
         }
     }
 
     fn render(&self) -> String {
         let heading = [
             "disk", "cgroup", "weight", "wanted", "share", "IOPS", "MiB/s", "wait ms", "lost",
-            "held",
+            "held", "kept", "caused", "wait p99", "longest", "disk p99", "longest",
         ];
         let mut rows = vec![heading.map(str::to_owned).to_vec()];
-        rows.extend(self.flows.iter().map(|flow| {
-            vec![
-                flow.disk.clone(),
-                match &flow.pod {
-                    Some(pod) => format!("{pod} ({})", container(&flow.cgroup)),
-                    None => flow.cgroup.clone(),
-                },
-                flow.weight.to_string(),
-                percent(flow.wanted_share),
-                percent(flow.share),
-                format!("{:.0}", flow.iops),
-                figure(flow.bytes_per_s.map(|bytes| bytes / MIB)),
-                figure(Some(flow.mean_wait_us / 1e3)),
-                flow.lost.map_or("-".to_owned(), percent),
-                flow.held.map_or("-".to_owned(), percent),
-            ]
-        }));
+        rows.extend(self.flows.iter().map(Flow::row));
         if self
             .flows
             .iter()
             .all(|flow| flow.lost.or(flow.held).is_none())
         {
-            rows.iter_mut()
-                .for_each(|row| row.truncate(heading.len() - 2));
+            rows.iter_mut().for_each(|row| row.truncate(8));
         }
-        output::columns(2, &rows)
+        let mut text = output::columns(2, &rows);
+        for disk in &self.observing {
+            text += &format!("{disk} is only observed: nothing is held.\n");
+        }
+        if self.flows.iter().any(Flow::is_guessed) {
+            text += "~ marks a guess, for a cgroup that has not had the disk to itself.\n";
+        }
+        text
+    }
+}
+
+impl Flow {
+    fn is_guessed(&self) -> bool {
+        self.guessed
+            .zip(self.lost)
+            .is_some_and(|(guessed, lost)| guessed > lost / 2.0 && lost > 0.01)
+    }
+
+    fn row(&self) -> Vec<String> {
+        let mark = if self.is_guessed() { "~" } else { "" };
+        let estimate = |part| format!("{mark}{}", percent_if_known(part));
+        let millis = |micros: Option<u64>| figure(micros.map(|micros| micros as f64 / 1e3));
+        vec![
+            self.disk.clone(),
+            match &self.pod {
+                Some(pod) => format!("{pod} ({})", container(&self.cgroup)),
+                None => self.cgroup.clone(),
+            },
+            self.weight.to_string(),
+            percent(self.wanted_share),
+            percent(self.share),
+            format!("{:.0}", self.iops),
+            figure(self.bytes_per_s.map(|bytes| bytes / MIB)),
+            figure(Some(self.mean_wait_us / 1e3)),
+            estimate(self.lost),
+            percent_if_known(self.held),
+            estimate(self.kept),
+            percent_if_known(self.caused),
+            millis(self.wait_p99_us),
+            millis(self.wait_longest_us),
+            millis(self.disk_p99_us),
+            millis(self.disk_longest_us),
+        ]
     }
 }
 
@@ -257,13 +282,15 @@ mod tests {
     fn only_busy_cgroups_divide_the_disk() {
         let reading = |weight: &str, requests, subtree_bytes| Reading {
             weight: weight.parse().unwrap(),
-            counters: Counters {
-                requests,
-                cost: requests * 10,
-                wait_us: requests * 7,
-                lost_us: Some(requests * 100_000),
-                held_us: None,
-                due_us: None,
+            account: Account {
+                counters: counters::Counters {
+                    requests,
+                    cost: requests * 10,
+                    wait_us: requests * 7,
+                    lost_us: Some(requests * 100_000),
+                    ..Default::default()
+                },
+                ..Account::default()
             },
             subtree_bytes: Some(subtree_bytes),
         };
@@ -284,7 +311,11 @@ mod tests {
         assert_eq!(flows[0].mean_wait_us, 7.0);
         assert_eq!((flows[0].lost, flows[0].held), (Some(0.3), None));
 
-        done.get_mut(Path::new("/a/y")).unwrap().counters.due_us = Some(1_400_000);
+        done.get_mut(Path::new("/a/y"))
+            .unwrap()
+            .account
+            .counters
+            .due_us = Some(1_400_000);
         assert_eq!(
             super::flows("0:0", &done, 2.0, &Pods::read())[0].wanted_share,
             0.7

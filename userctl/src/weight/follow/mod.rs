@@ -13,7 +13,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{process, thread};
 
-use anyhow::{ensure, Context, Error, Result};
+use anyhow::{ensure, Context, Result};
 use nix::errno::Errno;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use nix::sys::inotify::{AddWatchFlags, Inotify};
@@ -27,7 +27,7 @@ use super::sources::{self, Sources};
 use super::sync::Weighted;
 use crate::attach::choices::Choices;
 use crate::host::{self, cgroup, module};
-use crate::output;
+use crate::output::{self, Rationed};
 
 const LOCK: &str = "follow.lock";
 /// Weights are written in bursts, to two files or to ours as well. Act on the end of the burst.
@@ -112,7 +112,7 @@ fn serve() -> Result<()> {
     let mut backlog = Backlog::default();
     let mut watcher = Watcher::new(&mut backlog)?;
     let (mut sources, runtimes) = (Sources::read(), watcher::new_inotify()?);
-    let mut complaints = Complaints::default();
+    let mut complaints = Rationed::default();
     read_records(&mut sources, &runtimes, &mut backlog);
     loop {
         let began = Instant::now();
@@ -120,7 +120,7 @@ fn serve() -> Result<()> {
             if work == Work::Explore {
                 watcher.explore(&dir, &mut backlog);
             }
-            sync(&dir, &sources).unwrap_or_else(|error| complaints.log(&error));
+            sync(&dir, &sources).unwrap_or_else(|error| complaints.warn(&error));
             if began.elapsed() >= STINT {
                 break;
             }
@@ -164,29 +164,6 @@ fn sync(dir: &Path, sources: &Sources) -> Result<()> {
     match Weighted::open(dir).map(|cgroup| cgroup.sync(sources)) {
         Some(Err(error)) if dir.join(cgroup::FAIR_WEIGHT).exists() => Err(error),
         _ => Ok(()),
-    }
-}
-
-/// Keeps a tenant from filling the log.
-#[derive(Default)]
-struct Complaints {
-    since: Option<Instant>,
-    count: usize,
-}
-
-impl Complaints {
-    fn log(&mut self, error: &Error) {
-        const MOST: usize = 20;
-        const PERIOD: Duration = Duration::from_secs(60);
-        if self.since.is_none_or(|since| since.elapsed() > PERIOD) {
-            (self.since, self.count) = (Some(Instant::now()), 0);
-        }
-        self.count += 1;
-        match self.count {
-            ..=MOST => output::warn(output::printable(&format!("{error:#}"))),
-            count if count == MOST + 1 => output::warn("no more warnings for up to a minute"),
-            _ => {}
-        }
     }
 }
 

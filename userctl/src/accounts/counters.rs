@@ -11,19 +11,28 @@ use crate::host::{cgroup, sysfs};
 
 /// A cgroup's own I/O on one disk, without its children's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-pub(super) struct Counters {
-    pub(super) requests: u64,
-    pub(super) cost: u64,
-    pub(super) wait_us: u64,
+pub(crate) struct Counters {
+    pub(crate) requests: u64,
+    pub(crate) cost: u64,
+    pub(crate) wait_us: u64,
     /// The scheduler's estimate of the time that it lost to others. Older modules give none.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) lost_us: Option<u64>,
+    pub(crate) lost_us: Option<u64>,
     /// The time that it was held for others.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) held_us: Option<u64>,
+    pub(crate) held_us: Option<u64>,
     /// The part of the disk's time that the scheduler found it entitled to.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) due_us: Option<u64>,
+    pub(crate) due_us: Option<u64>,
+    /// The time that its requests would have taken alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) kept_us: Option<u64>,
+    /// The part of the others' lost time that is put down to it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) caused_us: Option<u64>,
+    /// The time for which these were guesses, since it had not been seen alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) guessed_us: Option<u64>,
 }
 
 impl Counters {
@@ -35,12 +44,33 @@ impl Counters {
             lost_us: field(line, "lost_us"),
             held_us: field(line, "held_us"),
             due_us: field(line, "due_us"),
+            kept_us: field(line, "kept_us"),
+            caused_us: field(line, "caused_us"),
+            guessed_us: field(line, "guessed_us"),
+        }
+    }
+
+    pub(super) fn combine(&self, other: &Self, operation: fn(u64, u64) -> u64) -> Self {
+        let either = |own: Option<u64>, other: Option<u64>| {
+            own.or(other)
+                .map(|_| operation(own.unwrap_or(0), other.unwrap_or(0)))
+        };
+        Self {
+            requests: operation(self.requests, other.requests),
+            cost: operation(self.cost, other.cost),
+            wait_us: operation(self.wait_us, other.wait_us),
+            lost_us: either(self.lost_us, other.lost_us),
+            held_us: either(self.held_us, other.held_us),
+            due_us: either(self.due_us, other.due_us),
+            kept_us: either(self.kept_us, other.kept_us),
+            caused_us: either(self.caused_us, other.caused_us),
+            guessed_us: either(self.guessed_us, other.guessed_us),
         }
     }
 }
 
 /// The counters by `MAJ:MIN`.
-pub(super) fn read(dir: &Path) -> BTreeMap<String, Counters> {
+pub(crate) fn read(dir: &Path) -> BTreeMap<String, Counters> {
     let text = sysfs::read(dir.join(cgroup::FAIR_STAT)).unwrap_or_default();
     lines(&text)
         .map(|(device, line)| (device.to_owned(), Counters::parse(line)))
@@ -48,7 +78,7 @@ pub(super) fn read(dir: &Path) -> BTreeMap<String, Counters> {
 }
 
 /// The bytes that a cgroup and its children have read and written, by `MAJ:MIN`.
-pub(super) fn subtree_bytes(dir: &Path) -> BTreeMap<String, u64> {
+pub(crate) fn subtree_bytes(dir: &Path) -> BTreeMap<String, u64> {
     let text = sysfs::read(dir.join("io.stat")).unwrap_or_default();
     let count = |line, key| field(line, key).unwrap_or(0);
     let bytes = |line| count(line, "rbytes").saturating_add(count(line, "wbytes"));
@@ -58,7 +88,7 @@ pub(super) fn subtree_bytes(dir: &Path) -> BTreeMap<String, u64> {
 }
 
 /// The kernel's name for the disk with that number. Multipath hides its paths' numbers.
-pub(super) fn disk_name(number: &str) -> String {
+pub(crate) fn disk_name(number: &str) -> String {
     let dir = Path::new("/sys/dev/block").join(number).canonicalize();
     let name = dir
         .ok()
@@ -66,14 +96,19 @@ pub(super) fn disk_name(number: &str) -> String {
     name.unwrap_or_else(|| number.to_owned())
 }
 
-fn lines(text: &str) -> impl Iterator<Item = (&str, &str)> {
+pub(super) fn lines(text: &str) -> impl Iterator<Item = (&str, &str)> {
     text.lines().filter_map(|line| line.split_once(' '))
 }
 
-fn field(line: &str, key: &str) -> Option<u64> {
+pub(super) fn text_field<'a>(line: &'a str, key: &str) -> Option<&'a str> {
     let mut fields = line.split(' ').filter_map(|field| field.split_once('='));
-    let value = fields.find(|(name, _)| *name == key);
-    value.and_then(|(_, value)| value.parse().ok())
+    fields
+        .find(|(name, _)| *name == key)
+        .map(|(_, value)| value)
+}
+
+fn field(line: &str, key: &str) -> Option<u64> {
+    text_field(line, key)?.parse().ok()
 }
 
 #[cfg(test)]
