@@ -156,6 +156,12 @@ bool fairio_helper_driver_keeps_up(struct blk_mq_hw_ctx *hctx)
 	return list_empty(&hctx->dispatch) && !READ_ONCE(hctx->dispatch_busy);
 }
 
+/* The address of the work item that is running here, or zero. */
+size_t fairio_helper_current_work(void)
+{
+	return current->flags & PF_WQ_WORKER ? (size_t)current_work() : 0;
+}
+
 /*
  * A thread of its own, such as dmcrypt_write, submits for all tenants in turn.
  * Work items do not count: writeback and loop devices have one for each cgroup.

@@ -2,6 +2,8 @@
 
 //! Who may take a scheduler tag.
 
+use core::num::NonZeroUsize;
+
 use sched_core::{Direction, FlowId, Host, Policy};
 
 use crate::bindings;
@@ -32,9 +34,16 @@ pub(crate) struct Applicant {
 /// Whether this task must not be kept at a flow's gate: it submits for every tenant, holds a
 /// journal's handle, or is being killed.
 #[inline]
-pub(crate) fn submitter_is_awaited() -> bool {
+pub(crate) fn submitter_is_awaited<P: Policy>(elevator: &Elevator<P>) -> bool {
     // SAFETY: It can be called in any context.
-    unsafe { bindings::fairio_helper_is_awaited() }
+    let is_awaited = unsafe { bindings::fairio_helper_is_awaited() };
+    is_awaited || current_work().is_some_and(|work| elevator.workers.serves_many(work))
+}
+
+#[inline]
+pub(crate) fn current_work() -> Option<NonZeroUsize> {
+    // SAFETY: It can be called in any context.
+    NonZeroUsize::new(unsafe { bindings::fairio_helper_current_work() })
 }
 
 /// # Safety
@@ -143,7 +152,9 @@ pub(crate) unsafe fn admit<P: Policy>(elevator: &Elevator<P>, applicant: Applica
     }
     let mut admission = Admission::AtOnce;
     // SAFETY: The queue is in use.
-    if !submitter_is_awaited() && unsafe { is_kept_out(elevator, applicant, applicant.may_sleep) } {
+    if !submitter_is_awaited(elevator)
+        && unsafe { is_kept_out(elevator, applicant, applicant.may_sleep) }
+    {
         if !applicant.may_sleep {
             // A retry would come after the writes that follow it, which a zone does not take.
             // SAFETY: The queue is in use.
@@ -159,7 +170,11 @@ pub(crate) unsafe fn admit<P: Policy>(elevator: &Elevator<P>, applicant: Applica
         admission = Admission::AfterSleeping;
     }
     let is_polled = applicant.flags & bindings::FAIRIO_REQ_POLLED != 0;
-    if elevator.overflow.is_full() && applicant.may_sleep && !is_polled && submitter_is_awaited() {
+    if elevator.overflow.is_full()
+        && applicant.may_sleep
+        && !is_polled
+        && submitter_is_awaited(elevator)
+    {
         // SAFETY: The caller is allowed to sleep.
         unsafe { elevator.overflow.wait() };
         admission = Admission::AfterSleeping;
@@ -178,7 +193,7 @@ unsafe fn wait_for_room<P: Policy>(elevator: &Elevator<P>, applicant: Applicant)
     let patient = || flows.dispatched(flow).wrapping_sub(before) < ahead;
     // SAFETY: The queue is in use.
     let kept_out = || unsafe { is_kept_out(elevator, applicant, patient()) };
-    let closed = || !submitter_is_awaited() && kept_out();
+    let closed = || !submitter_is_awaited(elevator) && kept_out();
     if applicant.flags & bindings::FAIRIO_REQ_POLLED != 0 {
         // No interrupt ends the requests that it waits for, and it may be the only one that polls.
         while closed() {

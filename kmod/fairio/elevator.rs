@@ -11,6 +11,7 @@ use sched_core::{
     Relaxed, Request as _, Role, Ticket, Waiters, MAX_FLOWS,
 };
 
+use crate::admission::current_work;
 use crate::bindings;
 use crate::cgroup::{FlowTable, Group};
 use crate::compat;
@@ -25,6 +26,7 @@ use crate::request_list::RequestList;
 use crate::timer::{self, Timer};
 use crate::trace::Subject;
 use crate::usage::Record;
+use crate::workers::Workers;
 
 /// Beyond this many, hardware queues share what we keep for them.
 const HARDWARE_QUEUES: usize = 1024;
@@ -71,6 +73,7 @@ pub(crate) struct Elevator<P: Policy> {
     /// How many CPUs take their scheduler tags from one set.
     cpus_per_tag_set: NonZeroU32,
     policy: P,
+    pub(crate) workers: Workers,
     #[pin]
     pub(crate) overflow: Overflow,
     #[pin]
@@ -97,6 +100,7 @@ impl<P: Policy> Elevator<P> {
             queue,
             cpus_per_tag_set,
             policy: P::new(disk),
+            workers: Workers::default(),
             overflow <- Overflow::new(disk),
             // SAFETY: This is the timer that `timer_fired` expects, and `stop` cancels it.
             timer <- unsafe { Timer::new(Self::timer_fired) },
@@ -200,6 +204,9 @@ impl<P: Policy> Elevator<P> {
             if let Some((ticket, way)) = self.let_pass(&request, cpu) {
                 return Inserted::Urgent(request, ticket, way);
             }
+        }
+        if description.kind.operation == Operation::Write && origin.cgroup != FlowId::ROOT {
+            current_work().inspect(|&work| self.workers.note(work, origin.cgroup));
         }
         if description.kind.sync && description.kind.operation == Operation::Write {
             let writer = &self.flows().trunk(flow).of(&self.slots).writer;

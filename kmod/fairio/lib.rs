@@ -45,6 +45,7 @@ mod sysfs;
 mod timer;
 mod trace;
 mod usage;
+mod workers;
 
 use kernel::prelude::*;
 

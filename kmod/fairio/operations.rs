@@ -147,7 +147,7 @@ unsafe extern "C" fn insert_requests<P: Policy>(
     let has_room = !own.has_cleared() && unsafe { bindings::fairio_helper_driver_keeps_up(hctx) };
     // SAFETY: The request that is being inserted holds a usage reference.
     let is_swamped = |flow| unsafe { admission::is_swamped(elevator, flow, hctx) };
-    let overflows = |flow| admission::submitter_is_awaited() && is_swamped(flow);
+    let overflows = |flow| admission::submitter_is_awaited(elevator) && is_swamped(flow);
     let mut cleared = Cleared::EMPTY;
     let mut urgent = MaybeUninit::<bindings::list_head>::uninit();
     let urgent = urgent.as_mut_ptr();

@@ -31,11 +31,11 @@ test_a_held_tenant_does_not_stop_a_thread_that_all_share() {
     make_delayed_disk
     use test_slow hbfq
     make_cgroup log 1000
-    # Starting together, the log can wait seconds for its first turn: see docs/measurements/schedulers.md.
+    # Flushing the volume's cache, or writing over the same pages, would wait for the light tenant's.
     contend --name=heavy --cgroup=heavy --iodepth=4 \
-        --name=log --cgroup=log --filename=/dev/dm-0 --rw=randwrite \
-        --name=light --cgroup=light --filename=/dev/dm-0 --rw=randwrite --direct=0 --ioengine=psync --fsync=80 \
-        --startdelay=200ms
+        --name=log --cgroup=log --filename=/dev/dm-0 --rw=randwrite --size=32m --invalidate=0 \
+        --name=light --cgroup=light --filename=/dev/dm-0 --rw=randwrite --offset=32m --direct=0 --ioengine=psync \
+        --fsync=80
     fares '.jobs[1].write.total_ios > 40'
 }
 

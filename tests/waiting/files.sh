@@ -66,32 +66,33 @@ shared_file() {
 test_ext4_shared_file() { shared_file ext4; }
 test_xfs_shared_file() { shared_file xfs; }
 
-# beside WHAT ALONE SCRIPT: the second tenant runs SCRIPT for 30 s.
-beside() {
-    in_background second bash -c "$3"
-    keeps_80_percent "$1" "$2" "$(reads 30)"
-    use "$EMU" none
-    stop second
-    sync
-    use "$EMU" mqflashfq
-}
+FLOOD='dd if=/dev/zero of=/mnt/second/flood bs=1M count=32 conv=notrunc'
+PAGES='fio --name=second --filename=/mnt/second/cold --size=128m --rw=read --time_based --runtime=1h'
 
-loopholes() {
-    local alone flood='dd if=/dev/zero of=/mnt/second/flood bs=1M count=32 conv=notrunc'
-    local pages='--filename=/mnt/second/cold --size=128m --time_based --runtime=1h --name=second'
+# beside LAYOUT SCRIPT [SCRIPT]: what the first tenant keeps while the second, and a third, run those.
+beside() {
+    local alone
     stage "$1"
-    make_file /mnt/second/cold 128
-    alone=$(reads 1)
+    [[ $2 != *cold* ]] || fio --name=cold --filename=/mnt/second/cold --size=128m --rw=write --bs=1m --direct=1
+    alone=$(reads_alone)
     control mqflashfq
-    beside 'a loop of sync' "$alone" "while :; do $flood; sync; done"
-    beside 'reading through the page cache' "$alone" "fio $pages --rw=read --bs=1m --numjobs=2"
-    beside 'copying without leaving the kernel' "$alone" "fio $pages --rw=read --bs=128m"
     make_cgroup third
-    in_background third bash -c 'while :; do sync; done'
-    beside "another light tenant's loop of sync" "$alone" "while :; do $flood; done"
+    in_background second bash -c "$2"
+    in_background third bash -c "${3:-}"
+    keeps_80_percent "over ${SPAN:-30} s" "$alone" "$(reads "${SPAN:-30}")"
+    note "the second tenant moved $(($(stat_of second "$EMU" cost) >> 20)) MiB"
+    use "$EMU" none
     stop third
     verdict
 }
 
-test_ext4_loopholes() { loopholes ext4; }
-test_xfs_loopholes() { loopholes xfs; }
+test_ext4_own_loop_of_sync() { beside ext4 "while :; do $FLOOD; sync; done"; }
+test_xfs_own_loop_of_sync() { beside xfs "while :; do $FLOOD; sync; done"; }
+
+test_ext4_third_loop_of_sync() { beside ext4 "while :; do $FLOOD; sleep 0.5; done" 'while sync; do sleep 0.1; done'; }
+test_xfs_third_loop_of_sync() { beside xfs "while :; do $FLOOD; sleep 0.5; done" 'while sync; do sleep 0.1; done'; }
+
+test_ext4_page_cache_reader() { beside ext4 "$PAGES --bs=1m --numjobs=2"; }
+test_xfs_page_cache_reader() { beside xfs "$PAGES --bs=1m --numjobs=2"; }
+
+test_ext4_reader_that_stays_in_the_kernel() { beside ext4 "$PAGES --bs=128m"; }

@@ -28,10 +28,8 @@ test_thin_pool() {
     dmsetup create data --noudevsync --table "0 4194304 linear /dev/$EMU 65536"
     alone=$(thin_writes 8)
     for load in '--rw=write --bs=1m --iodepth=8' '--rw=randwrite --bs=4k --iodepth=32'; do
-        # shellcheck disable=SC2086 # a list of options
-        note "$load: $(($(thin_writes 8 "${second[@]}" $load) * 100 / alone))% under none"
         control mqflashfq
-        # shellcheck disable=SC2086 # as above
+        # shellcheck disable=SC2086 # a list of options
         keeps_80_percent "$load" "$alone" "$(thin_writes 8 "${second[@]}" $load)"
     done
     verdict
@@ -45,7 +43,7 @@ test_btrfs_neighbours() {
     local alone script
     stage btrfs
     make_file /mnt/second/cold 128
-    alone=$(reads 1)
+    alone=$(reads_alone)
     for script in 'btrfs scrub start -B /mnt' 'dd if=/dev/zero of=/mnt/second/flood bs=1M count=64 conv=fsync'; do
         use "$EMU" none
         in_background second bash -c "while :; do $script; done"

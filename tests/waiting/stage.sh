@@ -34,6 +34,9 @@ READER=(fio --name=first --filename=/mnt/first/table --size=16m --direct=1 --rw=
 # reads SECONDS: the first tenant's reads a second.
 reads() { in_cgroup first "${READER[@]}" --runtime="$1" --output-format=json | jq '.jobs[0].read.iops | round'; }
 
+# What was written must first leave the disk's cache.
+reads_alone() { sleep 2 && reads 2; }
+
 start_reader() {
     in_background first "${READER[@]}" --runtime=1h
     sleep 1

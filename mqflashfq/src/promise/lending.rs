@@ -3,9 +3,10 @@
 //! The planner's part in not holding what others wait for: the terms of a held flow's `credit`,
 //! and the turns that its writeback gets while another flow is in `sync`.
 
-use sched_core::{FlowId, Nanos, Waiters};
+use sched_core::{FlowId, Nanos, Role, Waiters};
 
 use super::arithmetic::{add, millis, scale, times, WHOLE};
+use super::disk::Disk;
 use super::tenant::Tenant;
 use crate::credit::{Credit, Terms};
 
@@ -17,9 +18,9 @@ const LINE: u64 = 2;
 const OVERDRAFT: u64 = millis(2_000);
 /// A waiter is looked for in each period, but only shows while some writeback is queued.
 pub(super) const LEASE: Nanos = Nanos::from_millis(20);
-/// Flows with less than half of the disk can hurry others' writeback for this long between them, and
-/// then for this part of the time. So a loop of `sync` is no way round the weights.
-const HASTE: (u64, u64) = (millis(3_000), 32);
+/// Flows with less than half of the disk can between them hurry writeback that takes it this long, and
+/// then this part of its time. So a loop of `sync` is no way round the weights.
+const HASTE: (u64, u64) = (millis(5_000), 32);
 
 /// Books the period's repayment, and sets the terms for the next.
 pub(super) fn renew(credit: &mut Credit, tenant: &Tenant, horizon: u64) {
@@ -45,7 +46,7 @@ pub(super) fn renew(credit: &mut Credit, tenant: &Tenant, horizon: u64) {
     };
 }
 
-/// The time for which light flows have lately hurried others' writeback.
+/// The disk's time for the writeback that light flows have lately hurried.
 #[derive(Default)]
 pub(super) struct Haste {
     spent: u64,
@@ -53,10 +54,18 @@ pub(super) struct Haste {
 }
 
 impl Haste {
-    /// `elapsed` has passed since the last period, which was planned to last for `span`.
-    pub(super) fn step(&mut self, elapsed: u64, span: u64, now: Nanos) {
-        add(&mut self.spent, if now <= self.until { span } else { 0 });
+    pub(super) fn recover(&mut self, elapsed: u64) {
         self.spent = self.spent.saturating_sub(elapsed / HASTE.1);
+    }
+
+    /// A cache takes in a moment what keeps the disk at work for long, so this goes by what was sent.
+    pub(super) fn charge(&mut self, tenant: &Tenant, disk: &Disk) {
+        if tenant.standing.role == Role::TurnForSync && tenant.visited <= self.until.plus(LEASE) {
+            add(
+                &mut self.spent,
+                disk.drain_time(tenant.lane.meter.sent.written),
+            );
+        }
     }
 
     /// Whether `waiters` get the writeback of `owner` a turn.

@@ -118,7 +118,7 @@ impl Planner {
             let elapsed = now.since(self.began).0;
             let has_slept = elapsed > times(length.0, 16);
             (self.ledger).open(if has_slept { length.0 } else { elapsed }, &self.disk);
-            self.haste.step(elapsed, self.ledger.span, now);
+            self.haste.recover(elapsed);
             (self.period, self.began) = (self.period.wrapping_add(1), now);
             self.journal = host.lock_flow(FlowId::JOURNAL, |_, state| state.lane.read(now));
             (self.traffic, self.crowd) = Default::default();
@@ -272,6 +272,7 @@ impl Planner {
         );
         self.turns.note_presence(tenant, self.disk.horizon());
         self.ledger.include(tenant);
+        self.haste.charge(tenant, &self.disk);
 
         let (meter, traffic) = (&tenant.lane.meter, &mut self.traffic);
         add(&mut traffic.completions, meter.completions);
