@@ -15,7 +15,7 @@ use sched_core::{DeviceNumber, FlowId, Flows, Node, Relaxed, Tree, Weight, MAX_F
 
 use crate::bindings;
 use crate::compat;
-use crate::ffi::{allocate, Static};
+use crate::ffi::{allocate, outlined, Static};
 use crate::lock::IrqLock;
 use crate::usage::{Record, Spare, Usage};
 
@@ -75,7 +75,7 @@ pub(crate) struct FlowTable {
 impl FlowTable {
     pub(crate) fn new() -> impl PinInit<Self> {
         pin_init!(Self {
-            tree: Tree::new(kernel::cpu::nr_cpu_ids()),
+            tree <- outlined(|| Tree::new(kernel::cpu::nr_cpu_ids())),
             nodes <- pin_init_array_from_fn(|_| Node::default()),
             records <- init_array_from_fn(|_| Record::default()),
         })

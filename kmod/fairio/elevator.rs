@@ -15,6 +15,7 @@ use crate::admission::current_work;
 use crate::bindings;
 use crate::cgroup::{FlowTable, Group};
 use crate::compat;
+use crate::ffi::outlined;
 use crate::gate::Gate;
 use crate::hardware_queue::HardwareQueue;
 use crate::lock::{new_irq_lock, IrqLock};
@@ -99,14 +100,14 @@ impl<P: Policy> Elevator<P> {
             table <- FlowTable::new(),
             queue,
             cpus_per_tag_set,
-            policy: P::new(disk),
-            workers: Workers::default(),
+            policy <- outlined(move || P::new(disk)),
+            workers <- outlined(Workers::default),
             overflow <- Overflow::new(disk),
             // SAFETY: This is the timer that `timer_fired` expects, and `stop` cancels it.
             timer <- unsafe { Timer::new(Self::timer_fired) },
             disk <- new_irq_lock!(
                 init!(DiskState::<P> {
-                    state: P::State::default(),
+                    state <- outlined(P::State::default),
                     entries <- init_array_from_fn(|_| P::Entry::default()),
                 }),
                 c"fairio.disk"

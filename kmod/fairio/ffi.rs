@@ -2,6 +2,8 @@
 
 //! Memory that C owns or shares.
 
+use core::mem::MaybeUninit;
+
 use kernel::prelude::*;
 use kernel::types::Opaque;
 
@@ -51,4 +53,19 @@ pub(crate) unsafe fn allocate<T>(value: T, gfp: bindings::gfp_t) -> *mut T {
         unsafe { memory.write(value) };
     }
     memory
+}
+
+/// Builds a large value in a frame of its own, so that several do not add up on the stack.
+pub(crate) fn outlined<T>(make: impl FnOnce() -> T) -> impl Init<T> {
+    #[inline(never)]
+    fn build<T>(slot: &mut MaybeUninit<T>, make: impl FnOnce() -> T) {
+        slot.write(make());
+    }
+    let init = |slot: *mut T| {
+        // SAFETY: `slot` is valid for writes, and ours for the call.
+        build(unsafe { &mut *slot.cast() }, make);
+        Ok(())
+    };
+    // SAFETY: It writes the whole value, and cannot fail.
+    unsafe { pin_init::init_from_closure(init) }
 }

@@ -74,6 +74,18 @@ pub fn pin_init_array_from_fn<I: PinInit<T>, const N: usize, T>(
 }
 pub use pin_init_array_from_fn as init_array_from_fn;
 
+/// [`from_closure`], for what cannot fail.
+///
+/// # Safety
+///
+/// As for that.
+pub unsafe fn init_from_closure<T>(
+    init: impl FnOnce(*mut T) -> Result<(), core::convert::Infallible>,
+) -> impl PinInit<T> {
+    // SAFETY: The caller guarantees it.
+    unsafe { from_closure(init) }
+}
+
 /// `Drop` for a pinned value. Implement it under [`pinned_drop`], and never call it.
 pub trait PinnedDrop {
     /// Runs as the value is dropped.

@@ -236,6 +236,7 @@ impl Policy for MqFlashFq {
     type State = TimerState;
     type Entry = Tenant;
 
+    #[inline]
     fn new(disk: Disk) -> Self {
         let settings = Settings::default();
         Self {

@@ -70,6 +70,7 @@ pub struct FlowSet {
 }
 
 impl Default for FlowSet {
+    #[inline]
     fn default() -> Self {
         Self {
             len: AtomicIsize::new(0),

@@ -80,6 +80,7 @@ fn times<H: Host<MqFlashFq>>(host: &H) -> impl Times + '_ {
 }
 
 impl Paper {
+    #[inline]
     pub(crate) fn new(disk: Disk, settings: &Settings) -> Self {
         let search = DepthSearch::default();
         Self {

@@ -71,6 +71,7 @@ pub(crate) struct Promise {
 }
 
 impl Promise {
+    #[inline]
     pub(crate) fn new(disk: Disk) -> Self {
         Self {
             driver_depth: disk.depth,
