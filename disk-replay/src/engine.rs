@@ -51,6 +51,8 @@ pub(super) struct Outcome {
     pub tenants: BTreeMap<usize, Watched>,
     /// By flow, how long it ran, if another's `exitall` ended it.
     pub lifetimes: Vec<Option<Nanos>>,
+    /// By flow, what the host's scheduler takes its cgroup to have lost.
+    lost: Vec<Option<Nanos>>,
     pub flash: Counters,
     /// Bytes programmed ÷ bytes that the host wrote, if there are both.
     pub byte_amplification: Option<f64>,
@@ -66,6 +68,10 @@ impl Outcome {
     /// What a flow got, by its number in the workload.
     pub(super) fn flow(&self, flow: usize) -> &Measured {
         &self.flows[self.place(flow)]
+    }
+
+    pub(super) fn lost(&self, flow: usize) -> Option<Nanos> {
+        self.lost[self.place(flow)]
     }
 
     pub(super) fn progress(&self, flow: usize) -> Option<&Progress> {
@@ -400,6 +406,9 @@ pub(super) fn run(plan: &Plan, task: &Task, disk: &mut impl Disk) -> Result<Outc
             .map(|flow| flow.meter.finish())
             .collect(),
         lifetimes: engine.flows.iter().map(|flow| flow.lifetime).collect(),
+        lost: (0..task.flows.len())
+            .map(|flow| engine.elevator.as_ref()?.lost(flow))
+            .collect(),
         flash,
         byte_amplification: (pages > 0 && written > 0).then(|| programmed / written as f64),
         bytes_written: written,

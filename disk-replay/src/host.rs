@@ -131,6 +131,8 @@ pub(super) struct Sender {
 pub(super) trait Elevator {
     fn notice(&self) -> Option<&'static str>;
     fn tunables(&self) -> BTreeMap<String, String>;
+    /// The time that the cgroup of `flow` has lost to others, if the policy estimates that.
+    fn lost(&self, flow: usize) -> Option<Nanos>;
     /// A thread moves to a new child of its flow's cgroup, and its last one is removed.
     fn renew(&mut self, sender: Sender);
     fn arrive(&mut self, now: Nanos, sender: Sender, command: &Command, tag: usize);
@@ -202,6 +204,14 @@ impl<P: Policy> Elevator for Hosted<P> {
         let names = writable.filter_map(|it| it.name.to_str().ok());
         let read = |name: &str| Some((name.to_owned(), self.scheduler.get(name).ok()?));
         names.filter_map(read).collect()
+    }
+
+    fn lost(&self, flow: usize) -> Option<Nanos> {
+        let children = self.children.iter().filter(|child| child.0.flow == flow);
+        let cgroups = children.map(|child| *child.1).chain([self.cgroups[flow]]);
+        let flows = self.scheduler.flows();
+        let has_estimates = cgroups.clone().any(|it| flows.time_due(it).0 > 0);
+        has_estimates.then(|| Nanos(cgroups.map(|it| flows.sacrifice(it).lost.0).sum()))
     }
 
     fn renew(&mut self, sender: Sender) {

@@ -40,6 +40,8 @@ pub struct TenantReport {
     pub due: f64,
     /// Its throughput ÷ its throughput alone, unless it does nothing even then.
     pub kept: Option<f64>,
+    /// What the host's scheduler takes that to be, from its first request on: what `fairio top` shows.
+    pub estimated_kept: Option<f64>,
     /// The sum over its flows, but for programs in the background.
     pub bytes_per_s: f64,
     /// The same with the device to itself, and no scheduler in the host.
@@ -124,6 +126,12 @@ impl Tenant {
             .sum()
     }
 
+    fn estimated_kept(&self, shared: &Outcome) -> Option<f64> {
+        let present = covered(self.got(shared).filter_map(|flow| flow.present.clone()));
+        let lost = shared.lost(*self.flows.first()?)?;
+        Some(1.0 - lost.ratio(present.max(Nanos(1))).min(1.0))
+    }
+
     fn kept(&self, shared: &Outcome, alone: &Outcome) -> Option<f64> {
         let times = |&flow: &usize| Some(shared.progress(flow)?.against(alone.progress(flow)?));
         if let Some(times) = self.judged.iter().map(times).collect::<Option<Vec<_>>>() {
@@ -182,6 +190,7 @@ impl Evidence<'_> {
                 demand: claims[index].demand,
                 due: entitled[index].due,
                 kept: tenant.kept(self.shared, alone),
+                estimated_kept: tenant.estimated_kept(self.shared),
                 bytes_per_s: tenant.sum(self.shared, Measured::bytes_per_s),
                 alone_bytes_per_s: tenant.sum(alone, Measured::bytes_per_s),
                 waits: watched.waits,

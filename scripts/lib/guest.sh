@@ -3,7 +3,7 @@
 # One run of QEMU: its disks, its clock, its output and the verdict on it.
 
 GUEST_FAILED=125
-THROTTLE=throttling.iops-total=1000,throttling.bps-total=20000000
+THROTTLE=throttling.iops-total=200,throttling.bps-total=3300000
 KERNEL_TROUBLE='WARNING:|BUG:|Oops|Kernel panic|UBSAN:|blocked for more than|detected stall'
 
 # Sets GUEST_KERNEL, the folder with the image and the stock modules, and RELEASE.

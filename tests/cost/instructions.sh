@@ -177,6 +177,26 @@ test_a_thousand_busy_cgroups_under_mqflashfq() {
     at_most mqflashfq,4 80 kyber,4
 }
 
+# The milliseconds of CPU time that a command takes.
+cpu_time() {
+    local TIMEFORMAT='%3U %3S'
+    { time "$@" >output; } 2>&1 | awk '{ printf "%.0f\n", ($1 + $2) * 1000 }'
+}
+
+test_top_and_the_metrics_with_a_thousand_cgroups() {
+    local job top metrics
+    load_modules
+    use "$DISK" mqflashfq
+    make_cgroup all
+    for job in {1..1000}; do
+        make_cgroup "all/$job"
+        in_cgroup "all/$job" dd if="/dev/$DISK" of=/dev/null count=1 iflag=direct status=none
+    done
+    top=$(cpu_time fairio top --interval 1 --count 1) metrics=$(cpu_time fairio status --prometheus)
+    note "top, with two samples: $top ms; the metrics: $metrics ms, for $(grep -vc '^#' output) series"
+    [[ $top -lt 1000 && $metrics -lt 1000 ]] || fail 'each should take under a second'
+}
+
 test_a_thousand_busy_cgroups_under_the_others() {
     load_modules
     start_a_thousand_jobs

@@ -133,3 +133,33 @@ test_a_task_at_the_gate_can_be_killed() {
         fail 'it waited for the queue to drain'
     kill $load
 }
+
+# The gate's EAGAIN would let a later write pass, and a zone takes them only in order.
+test_a_zone_is_written_in_order_through_a_full_flow() {
+    make_queueing_disk memory_backed=1 zoned=1 zone_size=4
+    use test_slow mqflashfq
+    echo 8 >/sys/block/test_slow/queue/nr_requests
+    make_cgroup light 1
+    make_cgroup heavy 1000
+    contend --runtime=2 --name=heavy --cgroup=heavy --iodepth=2 --name=light --cgroup=light --ioengine=io_uring \
+        --zonemode=zbd --rw=randwrite --max_open_zones=12 --iodepth=48
+    fares '.jobs[1].write.total_ios > 10'
+}
+
+test_a_real_time_task_on_the_planners_cpu_stalls_no_one_else() {
+    local cpu
+    make_queueing_disk shared_tag_bitmap=0 submit_queues=2 hw_queue_depth=2
+    make_cgroup light
+    make_cgroup heavy 1000
+    for cpu in 0 1; do
+        use test_slow none
+        use test_slow mqflashfq
+        # The planner stays where it first ran.
+        (sleep 1 && exec taskset -c $cpu chrt -f 1 bash -c 'while ((SECONDS < 2)); do :; done') &
+        taskset -cp $((1 - cpu)) $BASHPID >/dev/null
+        contend --cpus_allowed=$((1 - cpu)) --name=heavy --cgroup=heavy --iodepth=4 --name=light --cgroup=light \
+            --name=first --cgroup=light --cpus_allowed=$cpu --runtime=200ms
+        wait
+        fares '.jobs[1].read.clat_ns.max < 8e8'
+    done
+}

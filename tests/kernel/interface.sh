@@ -36,6 +36,25 @@ test_stat_shows_the_cost_served_and_the_time_waited() {
     [ "$(stat_of plain "$DISK" wait_us)" -gt 0 ]
 }
 
+# latencies_of CGROUP KEY: the requests in that histogram.
+latencies_of() { sed "s/.* $2=\([0-9,]*\).*/\1/; s/,/+/g" "$CGROUP/$1/io.fair.latency" | xargs -I{} sh -c 'echo $(({}))'; }
+
+has_inherited() { [ "$(stat_of jobs "$DISK" requests) $(latencies_of jobs disk)" = '7 7' ]; }
+
+test_a_removed_cgroups_counts_pass_to_its_parent() {
+    load_modules
+    make_cgroup jobs
+    make_cgroup jobs/one
+    use "$DISK" mqflashfq
+    in_cgroup jobs/one dd if="/dev/$DISK" of=/dev/null bs=4k count=7 iflag=direct
+    same '7 7' "$(latencies_of jobs/one wait) $(latencies_of jobs/one disk)"
+    rmdir "$CGROUP/jobs/one"
+    eventually has_inherited
+    make_cgroup jobs/two
+    in_cgroup jobs/two dd if="/dev/$DISK" of=/dev/null bs=4k count=2 iflag=direct
+    same 2 "$(latencies_of jobs/two disk)"
+}
+
 test_the_timer_is_silent_on_an_idle_disk() {
     local ticks=/sys/block/$DISK/queue/iosched/timer_ticks before
     load_modules

@@ -2,7 +2,7 @@
 # shellcheck shell=bash
 # A tenant of weight 100 leaks memory into swap, on the disk that one of weight 1000 reads.
 
-MODEL='rbps=20000000 rseqiops=1000 rrandiops=1000 wbps=20000000 wseqiops=1000 wrandiops=1000'
+MODEL='rbps=3300000 rseqiops=200 rrandiops=200 wbps=3300000 wseqiops=200 wrandiops=200'
 LEAK='BEGIN { for (s = "x"; length(s) < 1e6; s = s s); for (i = 0; ; i++) kept[i] = s i }'
 
 # reads SECONDS: the heavy tenant's reads a second, and the longest in ms.

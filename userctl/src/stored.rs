@@ -48,7 +48,17 @@ fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T> {
 }
 
 fn parse_any_json<T: DeserializeOwned>(text: &str) -> Result<T> {
-    serde_json::from_str(text).map_err(|error| anyhow!(text::abridged(error)))
+    serde_json::from_str(text).map_err(|error| {
+        // A number that is cut in two is a fault of syntax, at the very end.
+        let end = (
+            text.lines().count(),
+            text.lines().last().map_or(0, str::len),
+        );
+        match error.is_eof() || (error.is_syntax() && (error.line(), error.column()) == end) {
+            true => anyhow!("it is cut short ({error})"),
+            false => anyhow!(text::abridged(error)),
+        }
+    })
 }
 
 pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path, version: u32) -> Result<T> {

@@ -91,9 +91,6 @@ impl Input {
         let text = text::read(path)?;
         let keys = serde_json::from_str::<BTreeMap<String, IgnoredAny>>(&text);
         let has = |key| keys.as_ref().is_ok_and(|keys| keys.contains_key(key));
-        if let Some(error) = keys.as_ref().err().filter(|error| error.is_eof()) {
-            bail!("cannot use {}: it is cut short ({error})", path.display());
-        }
         if has("timelines") {
             stored::parse_json(path, &text, crate::timeline::VERSION).map(Self::Timelines)
         } else if has("mixes") {
