@@ -50,7 +50,8 @@ test_a_stall_and_its_cause_can_be_found_after_the_job_has_gone() {
         kill %1'
     note "$(<journal)"
     same 1 "$(wc -l <journal)"
-    grep -q '"/db" lost .*; caused by "/jobs/nightly" \(9[0-9]\|100\)%' journal
+    # What it did since the service last looked has passed to its parent.
+    grep -qE '"/db" lost .*; caused by "/jobs/nightly" [0-9]+%(, "/jobs" [0-9]+%)?$' journal
     began=$(<began) found=$(date -ud "$(sed 's/.* from \([^T]*\)T\([^Z]*\)Z.*/\1 \2/' journal)" +%s)
     [[ $found -ge $((began - 1)) && $found -le $((began + 1)) ]] || fail "it began at $began, not at $found"
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-/// The tenants of one replay under `mqflashfq`.
+/// The tenants of one replay under `mqflashfq`, or under a further `--host`.
 fn replay(arguments: &str) -> Vec<Value> {
     let mut fairio = Command::new(env!("CARGO_BIN_EXE_fairio"));
     fairio.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/scheduling"));
@@ -15,7 +15,8 @@ fn replay(arguments: &str) -> Vec<Value> {
     let output = fairio.args(arguments.split(' ')).output().unwrap();
     assert!(output.status.success(), "{output:?}");
     let document: Value = serde_json::from_slice(&output.stdout).unwrap();
-    document["runs"][0]["tenants"].as_array().unwrap().clone()
+    let last = document["runs"].as_array().unwrap().last().unwrap();
+    last["tenants"].as_array().unwrap().clone()
 }
 
 fn figure(tenant: &Value, key: &str) -> f64 {
@@ -177,4 +178,14 @@ mod the_promise_holds_in {
         two_services: [100; 2],
         five_services: [100; 5],
     );
+}
+
+#[test]
+fn the_estimate_of_what_is_kept_is_near_the_truth_also_while_observing() {
+    for host in ["", " --host mqflashfq:observe=1"] {
+        for tenant in replay(&format!("backup --duration 1{host}")) {
+            let error = figure(&tenant, "estimated_kept") - figure(&tenant, "kept");
+            assert!(error.abs() < 0.1, "{tenant}");
+        }
+    }
 }

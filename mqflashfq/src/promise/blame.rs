@@ -6,8 +6,12 @@
 
 use sched_core::{Footprint, Nanos, Sacrifice};
 
-use super::arithmetic::{add, scale, WHOLE};
+use super::arithmetic::{add, scale, times, WHOLE};
 use super::tenant::Tenant;
+
+/// Behind a long queue even a flow's quickest request is slow. So it is not taken to keep more than so
+/// many times its part of the disk.
+const OVERLAP: u64 = 4;
 
 /// One flow's period.
 #[derive(Default)]
@@ -44,6 +48,7 @@ impl Blame {
                 true => 0,
                 false => scale(tenant.appraisal.quickest, meter.completions, depth),
             };
+            let at_best = at_best.min(times(charge, OVERLAP));
             kept = kept.max(charge.max(at_best).min(meter.in_disk.0));
             lost = meter.busy().0.saturating_sub(kept);
         }

@@ -57,6 +57,13 @@ fn layers(disk: &Disk) -> Vec<String> {
     let mut limits = Vec::new();
     for device in devices.filter(is_above) {
         let read = |file| sysfs::read(device.path(file)).unwrap_or_default();
+        if is_zeroing_pool(&read("dm/name"), &read("dm/uuid")) {
+            limits.push(format!(
+                "the thin pool {} zeroes new blocks as the root cgroup, so first writes take more \
+                 than their share; 'lvchange --zero n' avoids that, if tenants may see stale data",
+                read("dm/name")
+            ));
+        }
         let level = read("md/level");
         let layer = match level.as_str() {
             "raid4" | "raid5" | "raid6" => &level,
@@ -82,6 +89,25 @@ fn layers(disk: &Disk) -> Vec<String> {
         }
     }
     limits
+}
+
+/// Only root can ask device-mapper. For other users a pool is taken to have LVM's default.
+fn is_zeroing_pool(name: &str, uuid: &str) -> bool {
+    if name.is_empty() {
+        return false;
+    }
+    match host::program("dmsetup")
+        .args(["table", "--", name])
+        .output()
+    {
+        Ok(table) if table.status.success() => zeroes(&String::from_utf8_lossy(&table.stdout)),
+        _ => uuid.ends_with("-tpool"),
+    }
+}
+
+fn zeroes(table: &str) -> bool {
+    let has = |word| table.split_whitespace().any(|it| it == word);
+    has("thin-pool") && !has("skip_block_zeroing")
 }
 
 /// What a device of cryptsetup's is, if writes through it lose their cgroup on this kernel.
@@ -124,6 +150,15 @@ fn zfs(disk: &Disk) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_pool_that_zeroes_is_a_limit() {
+        assert!(zeroes("0 4096 thin-pool 254:0 254:1 128 0 0\n"));
+        assert!(!zeroes(
+            "0 4096 thin-pool 254:0 254:1 128 0 1 skip_block_zeroing\n"
+        ));
+        assert!(!zeroes("0 4096 thin 254:2 1\n"));
+    }
 
     #[test]
     fn dm_crypt_is_a_limit_only_on_older_kernels() {
