@@ -9,9 +9,21 @@ use serde_json::Value;
 
 /// The tenants of one replay under `mqflashfq`, or under a further `--host`.
 fn replay(arguments: &str) -> Vec<Value> {
+    replay_on("sn640", arguments)
+}
+
+fn replay_on(device: &str, arguments: &str) -> Vec<Value> {
     let mut fairio = Command::new(env!("CARGO_BIN_EXE_fairio"));
     fairio.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/scheduling"));
-    fairio.args("replay -d sn640 --host mqflashfq -j1 --json".split(' '));
+    fairio.args([
+        "replay",
+        "-d",
+        device,
+        "--host",
+        "mqflashfq",
+        "-j1",
+        "--json",
+    ]);
     let output = fairio.args(arguments.split(' ')).output().unwrap();
     assert!(output.status.success(), "{output:?}");
     let document: Value = serde_json::from_slice(&output.stdout).unwrap();
@@ -54,6 +66,11 @@ fn two_paced_tenants_are_left_alone() {
 #[test]
 fn four_paced_tenants_are_left_alone() {
     assert_no_worse(&replay("four-paced.fio"));
+}
+
+#[test]
+fn paced_tenants_that_are_never_idle_and_all_write_are_left_alone() {
+    assert_no_worse(&replay_on("980pro", "busy-mixes.fio"));
 }
 
 #[test]

@@ -71,9 +71,9 @@ fn names_stay_text_in_the_page_and_in_each_figure() {
     let (dir, _) = replayed();
     let page = printed(dir.path(), "report t.json --svg figures");
     assert!(page.contains("&lt;db&gt;") && !page.contains("<db>"));
-    let figure = fs::read_to_string(dir.path().join("figures/01-who-sent.svg")).unwrap();
+    let figure = fs::read_to_string(dir.path().join("figures/02-who-sent.svg")).unwrap();
     assert!(figure.starts_with("<svg") && figure.contains("&lt;db&gt;"));
-    assert_eq!(fs::read_dir(dir.path().join("figures")).unwrap().count(), 8);
+    assert_eq!(fs::read_dir(dir.path().join("figures")).unwrap().count(), 9);
 }
 
 #[test]

@@ -116,8 +116,7 @@ fn add_one(page: &mut Page, timeline: &Timeline) -> Result<()> {
     }
     let drawn = &tenants[..tenants.len().min(MOST_DRAWN)];
     let names: Vec<_> = drawn.iter().map(|tenant| tenant.name.clone()).collect();
-    let ends = drawn.iter().flat_map(|tenant| &tenant.samples);
-    let end = ends.map(|it| it.start_s + it.seconds).fold(1e-6, f64::max);
+    let end = end_of(drawn.iter().copied());
     type Figure = fn(&Sample) -> Option<f64>;
     let charts: [(&str, &str, Scale, Figure); 4] = [
         ("Who sent", "MiB/s", Scale::Linear, |it| {
@@ -154,7 +153,41 @@ fn add_one(page: &mut Page, timeline: &Timeline) -> Result<()> {
     Ok(())
 }
 
+fn end_of<'a>(tenants: impl Iterator<Item = &'a Tenant>) -> f64 {
+    let samples = tenants.flat_map(|tenant| &tenant.samples);
+    samples
+        .map(|it| it.start_s + it.seconds)
+        .fold(1e-6, f64::max)
+}
+
+/// The first tenant under each scheduler, if the timelines are a few runs of one replay.
+fn add_comparison(page: &mut Page, timelines: &[Timeline]) -> Result<()> {
+    let firsts: Vec<_> = timelines
+        .iter()
+        .filter_map(|it| it.tenants.first())
+        .collect();
+    let is_one_replay = timelines.iter().all(|it| it.began.is_none())
+        && firsts.len() == timelines.len()
+        && firsts.windows(2).all(|pair| pair[0].name == pair[1].name);
+    if !is_one_replay || !(2..=MOST_DRAWN).contains(&firsts.len()) {
+        return Ok(());
+    }
+    let names: Vec<_> = timelines.iter().map(|it| it.title.clone()).collect();
+    let lines = firsts
+        .iter()
+        .map(|tenant| line(tenant, false, |it| it.mean_us))
+        .collect();
+    let (end, axis) = (
+        end_of(firsts.iter().copied()),
+        ("mean latency", Scale::Latency),
+    );
+    let title = format!("The latency of {} under each scheduler", firsts[0].name);
+    page.chart(&title, &curves::over_time(&names, end, axis, lines)?);
+    Ok(())
+}
+
 pub(super) fn add(page: &mut Page, document: &Document) -> Result<()> {
+    add_comparison(page, &document.timelines)?;
     (document.timelines.iter()).try_for_each(|timeline| add_one(page, timeline))
 }
 
