@@ -73,7 +73,7 @@ fn names_stay_text_in_the_page_and_in_each_figure() {
     assert!(page.contains("&lt;db&gt;") && !page.contains("<db>"));
     let figure = fs::read_to_string(dir.path().join("figures/02-who-sent.svg")).unwrap();
     assert!(figure.starts_with("<svg") && figure.contains("&lt;db&gt;"));
-    assert_eq!(fs::read_dir(dir.path().join("figures")).unwrap().count(), 9);
+    assert_eq!(fs::read_dir(dir.path().join("figures")).unwrap().count(), 8);
 }
 
 #[test]

@@ -47,6 +47,9 @@ fn line(tenant: &Tenant, rests: bool, figure: impl Fn(&Sample) -> Option<f64>) -
         }
         points.extend([(start, value), (start + sample.seconds, value)]);
     }
+    if let Some(&(end, _)) = points.last().filter(|_| rests) {
+        points.push((end, 0.0));
+    }
     points
 }
 
@@ -138,7 +141,7 @@ fn add_one(page: &mut Page, timeline: &Timeline) -> Result<()> {
     for (title, unit, scale, figure) in charts {
         let rests = scale == Scale::Linear;
         let lines: Vec<_> = drawn.iter().map(|it| line(it, rests, figure)).collect();
-        if lines.iter().any(|line| !line.is_empty()) {
+        if lines.iter().flatten().any(|point| point.1 > 0.0) {
             page.chart(
                 title,
                 &curves::over_time(&names, end, (unit, scale), lines)?,
