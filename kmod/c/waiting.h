@@ -113,6 +113,11 @@ bool fairio_helper_is_user_task(void)
 	return in_task() && !(current->flags & (PF_KTHREAD | PF_EXITING));
 }
 
+bool fairio_helper_is_kswapd(void)
+{
+	return current->flags & PF_KSWAPD;
+}
+
 bool fairio_helper_has_journal_handle(void)
 {
 	return current->journal_info;
@@ -134,8 +139,8 @@ void fairio_helper_synchronize_tasks(void)
 	synchronize_rcu_tasks();
 }
 
-/* It counts as waiting for I/O, in io.pressure too. */
-void fairio_helper_sleep_until(u64 deadline_ns)
+/* It counts as waiting for I/O, in io.pressure too. Only a task with no locks may be frozen. */
+void fairio_helper_sleep_until(u64 deadline_ns, bool is_freezable)
 {
 	bool was_in_iowait = current->in_iowait;
 	ktime_t deadline = deadline_ns;
@@ -143,7 +148,7 @@ void fairio_helper_sleep_until(u64 deadline_ns)
 	current->in_iowait = 1;
 	while (ktime_get() < deadline && !(current->flags & PF_EXITING) &&
 	       !fatal_signal_pending(current)) {
-		set_current_state(TASK_KILLABLE | TASK_FREEZABLE);
+		set_current_state(TASK_KILLABLE | (is_freezable ? TASK_FREEZABLE : 0));
 		schedule_hrtimeout(&deadline, HRTIMER_MODE_ABS);
 	}
 	current->in_iowait = was_in_iowait;

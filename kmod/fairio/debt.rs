@@ -22,7 +22,7 @@ unsafe extern "C" fn serve(work: *mut bindings::callback_head) {
     // SAFETY: `work` begins a `Delay` from kmalloc, and this is its last use.
     let until = unsafe { KBox::from_raw(work.cast::<Delay>()) }.until;
     // SAFETY: A task's work may sleep.
-    unsafe { bindings::fairio_helper_sleep_until(until.0) };
+    unsafe { bindings::fairio_helper_sleep_until(until.0, true) };
     // SAFETY: `delay_task` pinned it. Its exit waits for this function to return.
     unsafe { bindings::fairio_helper_unpin_module() };
 }

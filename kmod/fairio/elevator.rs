@@ -24,6 +24,7 @@ use crate::passing::may_be_awaited;
 use crate::priority::Priority;
 use crate::request::{Request, Way};
 use crate::request_list::RequestList;
+use crate::swap::Overdraft;
 use crate::timer::{self, Timer};
 use crate::trace::Subject;
 use crate::usage::Record;
@@ -75,6 +76,7 @@ pub(crate) struct Elevator<P: Policy> {
     cpus_per_tag_set: NonZeroU32,
     policy: P,
     pub(crate) workers: Workers,
+    pub(crate) overdraft: Overdraft,
     #[pin]
     pub(crate) overflow: Overflow,
     #[pin]
@@ -102,6 +104,7 @@ impl<P: Policy> Elevator<P> {
             cpus_per_tag_set,
             policy <- outlined(move || P::new(disk)),
             workers <- outlined(Workers::default),
+            overdraft: Overdraft::default(),
             overflow <- Overflow::new(disk),
             // SAFETY: This is the timer that `timer_fired` expects, and `stop` cancels it.
             timer <- unsafe { Timer::new(Self::timer_fired) },

@@ -41,6 +41,7 @@ mod request;
 mod request_list;
 mod ring;
 mod submission;
+mod swap;
 mod sysfs;
 mod timer;
 mod trace;

@@ -5,6 +5,7 @@
 //! A submitter that others wait for is not kept at a flow's gate, and its requests must not take
 //! all the tags either. So what it brings to a swamped flow goes at once. It then waits here, for
 //! the disk and never for the policy, so that the flows still get their turns at the driver.
+//! Writes to swap are treated in the same way.
 
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 

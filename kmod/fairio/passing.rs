@@ -11,7 +11,7 @@ use crate::bindings;
 use crate::cgroup::Group;
 use crate::debt::delay_task;
 use crate::elevator::{Elevator, Inserted};
-use crate::request::{is_buffered_write, Request, Way};
+use crate::request::{is_buffered_write, is_swap, Request, Way};
 
 /// Direct writes can stand before a flow's writeback. So many are looked past.
 const LOOK_AHEAD: usize = 32;
@@ -61,6 +61,7 @@ impl<P: Policy> Elevator<P> {
         let (origin, description) = (self.origin(request.group(), cpu), request.describe());
         let (flow, cost) = (origin.cgroup, description.sectors().into());
         let (ticket, way) = match (self.bypass(origin, description), description.kind.shared) {
+            (ticket, true) if is_swap(request.flags()) => (ticket?, Way::Overflowed),
             (ticket, true) => (ticket?, Way::Bypassed),
             (Some(ticket), false) => (ticket, Way::Overflowed),
             (None, false) => (Ticket { flow, cost }, Way::OverflowedUnseen),
@@ -82,9 +83,11 @@ impl<P: Policy> Elevator<P> {
         else {
             return;
         };
-        let is_swap = request.flags() & bindings::FAIRIO_REQ_SWAP != 0;
+        if is_swap(request.flags()) && !self.policy().would_lend(self, ticket.flow) {
+            self.overdraft.note(ticket.flow, until);
+        }
         let reason = match description.kind.operation {
-            _ if is_swap => c"swap",
+            _ if is_swap(request.flags()) => c"swap",
             _ if description.kind.shared => c"metadata",
             Operation::Read => c"page-cache",
             _ => c"overflow",

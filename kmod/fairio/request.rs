@@ -44,6 +44,12 @@ pub(crate) fn kind_of(flags: bindings::blk_opf_t) -> Kind {
     }
 }
 
+/// A write to swap. A read from it is not marked.
+#[inline]
+pub(crate) fn is_swap(flags: bindings::blk_opf_t) -> bool {
+    flags & bindings::FAIRIO_REQ_SWAP != 0
+}
+
 /// Tells writeback from direct I/O, as `blk-wbt.c` does.
 #[inline]
 pub(crate) fn is_buffered_write(flags: bindings::blk_opf_t) -> bool {

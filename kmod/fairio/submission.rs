@@ -15,7 +15,8 @@ use crate::compat;
 use crate::elevator::Elevator;
 use crate::passing::may_be_awaited;
 use crate::priority::Priority;
-use crate::request::{is_buffered_write, kind_of};
+use crate::request::{is_buffered_write, is_swap, kind_of};
+use crate::swap;
 
 /// # Safety
 ///
@@ -30,6 +31,13 @@ pub(crate) unsafe extern "C" fn limit_depth<P: Policy>(
     if !unsafe { bindings::fairio_helper_may_merge(data.q, flags) } {
         // SAFETY: These are the arguments of this hook.
         unsafe { admit_unmergeable::<P>(flags, data) };
+    }
+    let may_sleep = data.flags & bindings::BLK_MQ_REQ_NOWAIT == 0;
+    // SAFETY: An allocation holds a usage reference. Without a NOWAIT flag it would itself sleep for
+    // a tag at this point.
+    if is_swap(flags) && may_sleep && unsafe { swap::pace(Elevator::<P>::of_queue(data.q)) } {
+        // `hctx` may have gone offline meanwhile, and only a single allocation checks for that.
+        data.nr_tags = 1;
     }
     // With `nomerges` set nothing tells whose writeback is, but it still leaves tags for the others.
     if is_buffered_write(flags) && !kind_of(flags).shared && data.shallow_depth == 0 {

@@ -15,7 +15,7 @@ const LEAST_SHARE: u64 = WHOLE / 32;
 /// The line is a flow's share of so many horizons.
 const LINE: u64 = 2;
 /// Swap and metadata know no line. What is owed beyond it adds up to this to the delay.
-const OVERDRAFT: u64 = millis(2_000);
+const OVERDRAFT: u64 = millis(8_000);
 /// A waiter is looked for in each period, but only shows while some writeback is queued.
 pub(super) const LEASE: Nanos = Nanos::from_millis(20);
 /// Flows with less than half of the disk can between them hurry writeback that takes it this long, and

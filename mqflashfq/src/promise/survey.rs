@@ -42,18 +42,20 @@ pub(super) struct Survey {
     pub(super) holds_readers: bool,
     /// A paced flow pays for every moment with all its requests, so no cache is then waited for.
     pub(super) is_cut_short: bool,
+    is_on_credit: bool,
     length: u64,
     alone: u64,
     looks: u64,
 }
 
 impl Survey {
-    pub(super) fn new(flow: FlowId, tenant: &Tenant) -> Self {
+    pub(super) fn new(flow: FlowId, tenant: &Tenant, horizon: u64) -> Self {
         Self {
             flow,
             began_blind: !tenant.appraisal.price.is_known(),
             holds_readers: !tenant.company.is_doubtful,
             is_cut_short: false,
+            is_on_credit: !tenant.can_pay_for_a_survey(horizon),
             length: 0,
             alone: 0,
             looks: 0,
@@ -88,8 +90,13 @@ impl Survey {
         self.looks >= LOOKS / 2
     }
 
-    /// When a flow that has found no price may try again.
-    pub(super) fn retry(&self, now: Nanos) -> Nanos {
-        now.plus(Nanos(times(self.length, REST)))
+    /// When its flow may have the next. One that is deep in debt has paid nothing for this one.
+    pub(super) fn retry(&self, tenant: &Tenant, horizon: u64) -> Nanos {
+        let length = match tenant.appraisal.is_trusted {
+            _ if self.is_on_credit => self.length.max(horizon),
+            true => 0,
+            false => self.length,
+        };
+        tenant.visited.plus(Nanos(times(length, REST)))
     }
 }

@@ -6,7 +6,7 @@ use sched_core::{Nanos, Role};
 
 use super::account::Account;
 use super::appraisal::{Appraisal, CommonPrices, Company, Period};
-use super::arithmetic::{add, scale, times, WHOLE};
+use super::arithmetic::{add, net, scale, times, WHOLE};
 use super::blame::Part;
 use super::disk::{Disk, Sprint};
 use super::journal::Syncing;
@@ -135,6 +135,10 @@ impl Tenant {
         } else {
             share.min(self.used)
         })
+    }
+
+    pub(super) fn can_pay_for_a_survey(&self, horizon: u64) -> bool {
+        !self.standing.is_ahead || self.account.funds >= net(0, self.account.of(horizon) / 2)
     }
 
     pub(super) fn needs_latency(&self) -> bool {

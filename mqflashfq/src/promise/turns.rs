@@ -200,7 +200,7 @@ impl Turns {
         }
         // Too high a price keeps a flow in debt for good, so a brief survey is had on credit.
         let is_brief = !tenant.recent.has_writes() && !tenant.company.is_doubtful;
-        let has_credit = !standing.is_ahead || funds >= net(0, means / 2) || is_brief;
+        let has_credit = tenant.can_pay_for_a_survey(horizon) || is_brief;
         let can_pay = means >= tenant.span && has_credit;
         let may_ask = can_pay && standing.is_present && tenant.visited >= standing.next_survey;
         let is_worth_it = tenant.need.is_worth_a_survey(tenant.company.is_doubtful);
@@ -231,16 +231,14 @@ impl Turns {
         }
         if let Some(survey) = self.survey.take_if(|it| !it.step(&census.survey, span)) {
             let tenant = survey.flow.of_mut(tenants);
-            if !tenant.appraisal.is_trusted {
-                tenant.standing.next_survey = survey.retry(tenant.visited);
-            }
+            tenant.standing.next_survey = survey.retry(tenant, horizon);
             if survey.began_blind && tenant.appraisal.price.is_known() {
                 tenant.need.forget_shortfall();
                 tenant.standing.is_victim = false;
             }
         }
         if let (None, Some((_, flow))) = (self.survey, census.unpriced) {
-            self.survey = Some(Survey::new(flow, flow.of(tenants)));
+            self.survey = Some(Survey::new(flow, flow.of(tenants), horizon));
             self.surveys = self.surveys.wrapping_add(1);
         }
         let is_stalled = census.any_stalled && !census.is_in_use;
