@@ -12,6 +12,9 @@ use crate::profile::Settings;
 use crate::time::{Draws, Lane};
 use crate::{Command, Nanos, Op};
 
+/// The host's page. A command names its first one itself, and the rest in a list.
+const PAGE_BYTES: u32 = 4096;
+
 pub(super) struct Firmware {
     read_time: Nanos,
     write_time: Nanos,
@@ -21,6 +24,8 @@ pub(super) struct Firmware {
     stalls: Stalls,
     latency: Nanos,
     jitter_ns: f64,
+    long_write_us: f64,
+    write_us_per_byte: f64,
     draws: Draws,
     in_order: bool,
     busy_until: Nanos,
@@ -59,6 +64,8 @@ impl Firmware {
             last_flushed: Nanos::ZERO,
             latency: Nanos::from_micros(firmware.latency_us),
             jitter_ns: firmware.jitter_us * 1e3,
+            long_write_us: firmware.long_write_us,
+            write_us_per_byte: firmware.write_us_per_kib / 1024.0,
             draws: Draws::default(),
             in_order: firmware.in_order,
             busy_until: Nanos::ZERO,
@@ -87,7 +94,12 @@ impl Firmware {
         };
         self.busy_until = self.stalls.past(self.busy_until.max(now)) + own_time;
         let jitter = Nanos((self.jitter_ns * self.draws.next()) as u64);
-        self.last_ready = self.last_ready.max(self.busy_until + self.latency + jitter);
+        let mut delay = self.latency + jitter;
+        if op.is_write() && bytes > PAGE_BYTES {
+            let rest = self.write_us_per_byte * f64::from(bytes - PAGE_BYTES);
+            delay = delay + Nanos::from_micros(self.long_write_us + rest);
+        }
+        self.last_ready = self.last_ready.max(self.busy_until + delay);
         let queue = usize::from(op == Op::Read && !self.in_order);
         self.ready.push(self.last_ready, queue as u32);
         self.waiting[queue].push_back(Waiting { command, op });

@@ -131,6 +131,8 @@ impl Settings {
             firmware.write_us: 0.0, 1e6;
             firmware.latency_us: 0.0, 1e6;
             firmware.jitter_us: 0.0, 1e6;
+            firmware.long_write_us: 0.0, 1e6;
+            firmware.write_us_per_kib: 0.0, 1e3;
             firmware.reads: 0, 65_536;
             firmware.flush_us: 0.0, 1e6;
             firmware.discard_us: 0.0, 1e6;

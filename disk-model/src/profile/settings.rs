@@ -127,6 +127,8 @@ pub(crate) struct Firmware {
     pub write_us: f64,
     pub latency_us: f64,
     pub jitter_us: f64,
+    pub long_write_us: f64,
+    pub write_us_per_kib: f64,
     pub reads: u32,
     pub in_order: bool,
     pub flush_us: f64,

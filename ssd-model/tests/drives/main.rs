@@ -16,8 +16,11 @@ use common::{assert_near, device, run};
 
 #[test]
 fn the_presets_predict_the_published_points() {
-    for (preset, points) in [("sn640", published::SN640), ("980pro", published::PRO_980)] {
-        for point @ (.., iops, p99_us) in points {
+    for (preset, points) in [
+        ("sn640", &published::SN640[..]),
+        ("980pro", &published::PRO_980),
+    ] {
+        for point @ (.., iops, p99_us) in points.iter().copied() {
             let simulated = published::simulate(&device(preset, &[]), &point, 200);
             assert_near(simulated.iops, iops, 10.0);
             let factor = simulated.p99_us / p99_us;

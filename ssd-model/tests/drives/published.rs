@@ -10,7 +10,7 @@ use crate::common::alone;
 /// The pattern, the KiB of a request, the depth, IOPS, and the 99th percentile in microseconds.
 pub(crate) type Point = (&'static str, u32, u32, f64, f64);
 
-pub(crate) const SN640: [Point; 12] = [
+pub(crate) const SN640: [Point; 15] = [
     ("randread", 4, 1, 13_710.0, 81.0),
     ("randread", 4, 4, 52_568.0, 126.0),
     ("randread", 4, 16, 176_319.0, 192.0),
@@ -21,6 +21,9 @@ pub(crate) const SN640: [Point; 12] = [
     ("randwrite", 4, 16, 267_269.0, 350.0),
     ("randwrite", 4, 64, 265_177.0, 1_253.0),
     ("randwrite", 4, 256, 267_079.0, 3_162.0),
+    ("randwrite", 8, 1, 73_425.0, 20.0),
+    ("randwrite", 16, 1, 54_670.0, 25.0),
+    ("randwrite", 64, 1, 18_874.0, 189.0),
     ("randwrite", 128, 1, 9_461.0, 514.0),
     ("randwrite", 128, 16, 9_460.0, 4_047.0),
 ];
