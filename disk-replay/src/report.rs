@@ -145,6 +145,8 @@ pub struct FlowReport {
     /// The longest latency.
     #[serde(serialize_with = "null_if_zero")]
     pub max_us: f64,
+    /// Requests a second with the device to itself, under the same scheduler.
+    pub alone_iops: f64,
     /// Mean latency with the device to itself, under the same scheduler.
     #[serde(serialize_with = "null_if_zero")]
     pub alone_mean_us: f64,
@@ -182,6 +184,7 @@ impl FlowReport {
             p99_us,
             p999_us,
             max_us,
+            alone_iops: alone.iops(),
             alone_mean_us: alone.mean_us,
             slowdown: slowdown(alone),
             baseline_mean_us: baseline.mean_us,

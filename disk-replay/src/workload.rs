@@ -115,6 +115,7 @@ pub struct Workload {
     pub(super) flows: Vec<Flow>,
     pub(super) weights: BTreeMap<Cgroup, Weight>,
     pub(super) jobs: Vec<Job>,
+    job_options: Vec<BTreeMap<String, String>>,
     pub(super) traces: Vec<Trace>,
     pub(super) volumes: Vec<Volume>,
     pub(super) inputs: Vec<InputReport>,
@@ -148,6 +149,11 @@ impl Workload {
             self.jobs.push(job);
             added.map_err(|cause| Error::at(place, cause))?;
         }
+        for job in &file.jobs {
+            let options = job.resolved()?.into_iter();
+            let options = options.map(|option| (option.name, option.value.unwrap_or_default()));
+            self.job_options.push(options.collect());
+        }
         for directive in &file.directives {
             if let ["weight", path, weight] = directive.split_whitespace().collect::<Vec<_>>()[..] {
                 let weight = checked_weight(weight.parse().unwrap_or(0));
@@ -161,6 +167,12 @@ impl Workload {
         self.inputs
             .push(InputReport::untimed(&file.name, self.flows.len() - before));
         Ok(())
+    }
+
+    /// Each job's options, unless some flows are not jobs.
+    pub fn job_options(&self) -> Option<&[BTreeMap<String, String>]> {
+        let is_job = |flow: &Flow| matches!(flow.origin, Origin::Job { .. });
+        self.flows.iter().all(is_job).then_some(&self.job_options)
     }
 
     /// Adds a flow for each program that a tenant runs.

@@ -63,9 +63,9 @@ fn every_request_is_made_in_every_round_and_the_writes_are_told_beforehand() {
     let [stdout, stderr] = Folder::new(JOBS).printed(&arguments);
     let document: Value = serde_json::from_str(&stdout).unwrap();
     // The writer's 1 MiB, under two schedulers and alone, twice.
-    let real =
-        json!({"folder": "disk", "scratch_bytes": 8 << 20, "rounds": 2, "bytes_written": 6 << 20});
-    assert_eq!(document["real"], real);
+    let keys = ["folder", "scratch_bytes", "rounds", "bytes_written"];
+    let real = keys.map(|key| &document["real"][key]);
+    assert_eq!(json!(real), json!(["disk", 8 << 20, 2, 6 << 20]));
     let lines: Vec<_> = stderr.lines().collect();
     assert!(
         lines[0].starts_with("Writing 8.00 MiB to a scratch file in disk"),
@@ -204,4 +204,23 @@ fn a_report_draws_the_real_disk_beside_a_model() {
         assert!(page.contains(text), "{text}");
     }
     assert!(!folder.printed("report real.json")[0].contains("beside the model"));
+}
+
+#[test]
+fn the_results_can_be_fitted_unless_they_are_simulated() {
+    let folder = Folder::new(JOBS);
+    let keep = |name: &str, arguments: &str| {
+        let [results, _] = folder.printed(&format!("replay jobs.fio {arguments} --json"));
+        fs::write(folder.0.path().join(name), results).unwrap();
+    };
+    keep("real.json", &format!("{SMALL} --rounds 1"));
+    let [checked, _] = folder.printed("fit --check real.json --json");
+    let checked: Value = serde_json::from_str(&checked).unwrap();
+    let points = checked["points"].as_array().unwrap();
+    let jobs: Vec<_> = points.iter().map(|point| &point["job"]).collect();
+    assert_eq!(jobs, ["reader", "writer", "reader alone", "writer alone"]);
+
+    keep("model.json", "--device sn640");
+    let refusal = String::from_utf8(folder.run("fit --check model.json").stderr).unwrap();
+    assert!(refusal.contains("of a simulated disk"), "{refusal}");
 }

@@ -33,9 +33,11 @@ const CHANNEL: &str = "channel.ns_per_byte";
 const PLANES: &str = "flash.multi_plane";
 pub(super) const VOLATILE: &str = "write_cache.protected=false";
 const PROGRAM: &str = "flash.program_us";
+const IOPS: &str = "volume.iops";
+const BANDWIDTH: &str = "volume.mib_per_s";
 
 /// Each key, with its least and greatest value.
-const SETTINGS: [(&str, Kind, Bearing, f64, f64); 16] = [
+const SETTINGS: [(&str, Kind, Bearing, f64, f64); 25] = [
     ("flash.read_us", Kind::Time, Bearing::Reads, 0.1, 1e6),
     ("flash.read_spread", Kind::Shape, Bearing::Reads, 0.01, 0.9),
     ("firmware.read_us", Kind::Time, Bearing::Reads, 0.01, 1e6),
@@ -71,11 +73,32 @@ const SETTINGS: [(&str, Kind, Bearing, f64, f64); 16] = [
         1.0,
         256.0,
     ),
+    (
+        "firmware.long_write_us",
+        Kind::Time,
+        Bearing::Writes,
+        0.01,
+        1e6,
+    ),
+    (
+        "firmware.write_us_per_kib",
+        Kind::Time,
+        Bearing::Writes,
+        0.001,
+        1e3,
+    ),
+    ("firmware.flush_us", Kind::Time, Bearing::Flushes, 0.01, 1e6),
     (DIES, Kind::Count, Bearing::All, 1.0, 32.0),
     (CHANNEL, Kind::Time, Bearing::All, 0.01, 1e4),
     (LINK, Kind::Rate, Bearing::All, 0.001, 1e3),
     ("firmware.latency_us", Kind::Time, Bearing::All, 0.01, 1e6),
     ("firmware.jitter_us", Kind::Time, Bearing::All, 0.01, 1e6),
+    ("firmware.stall_ms", Kind::Shape, Bearing::All, 0.01, 1e5),
+    (IOPS, Kind::Rate, Bearing::All, 1.0, 1e8),
+    (BANDWIDTH, Kind::Rate, Bearing::All, 0.01, 1e6),
+    ("network.read_us", Kind::Time, Bearing::Reads, 0.1, 1e6),
+    ("network.write_us", Kind::Time, Bearing::Writes, 0.1, 1e6),
+    ("network.jitter_us", Kind::Time, Bearing::All, 0.01, 1e6),
 ];
 
 pub(super) struct Knob {
@@ -142,6 +165,12 @@ fn is_among(changes: &[String], key: &str) -> bool {
     keys.any(|given| given.trim() == key)
 }
 
+/// Whether it is flash that does not read ahead.
+pub(super) fn lacks_read_ahead(device: &Profile) -> Result<bool> {
+    let knobs = Knobs::new(device, &[], &[])?;
+    Ok(knobs.get(IOPS).is_none() && knobs.number("read_ahead.kib") == 0.0)
+}
+
 impl<'a> Knobs<'a> {
     /// A setting that is off in `base`, or is among `changes`, stays as it is.
     pub(super) fn new(base: &'a Profile, changes: &'a [String], points: &[Point]) -> Result<Self> {
@@ -177,12 +206,13 @@ impl<'a> Knobs<'a> {
             .iter()
             .any(|point| Bearing::Reads.on(point) && Bearing::Writes.on(point));
         let flushes = points.iter().any(Point::flushes);
+        let is_flash = knobs.get(IOPS).is_none();
         for (key, is_shown, needed) in [
             ("firmware.in_order", mixes, "reads beside writes"),
             ("write_cache.protected", flushes, "flushes"),
         ] {
             let is_on = knobs.get(key).and_then(Value::as_bool).unwrap_or(false);
-            match (is_given(key), is_shown) {
+            match (is_given(key) || !is_flash, is_shown) {
                 (true, _) => {}
                 (false, true) => knobs.switches.push(format!("{key}={}", !is_on)),
                 (false, false) => knobs.unshown.push(format!(
@@ -190,7 +220,7 @@ impl<'a> Knobs<'a> {
                 )),
             }
         }
-        if writes && !is_given("write_cache.size_mib") {
+        if writes && is_flash && !is_given("write_cache.size_mib") {
             knobs.switches.push("write_cache.size_mib=0".into());
         }
         let has_large = |point: &Point| point.bytes_per_s()[0] / point.iops() > 30_000.0;
@@ -214,7 +244,7 @@ impl<'a> Knobs<'a> {
     /// The start, with the other rule for which planes can work together.
     pub(super) fn with_other_planes(&self) -> Result<Option<Profile>> {
         let other = match self.get(PLANES).and_then(Value::as_str) {
-            _ if is_among(self.changes, PLANES) => return Ok(None),
+            _ if is_among(self.changes, PLANES) || self.get(IOPS).is_some() => return Ok(None),
             Some("any-page") => "same-page",
             _ => "any-page",
         };
@@ -282,6 +312,8 @@ impl<'a> Knobs<'a> {
             PROGRAM => 1e6 * dies * geometry("planes_per_die") * geometry("page_bytes") / bytes(1),
             CHANNEL => 1e9 * channels / either,
             LINK => either * packing / 1e9 / self.number("host.pcie_lanes"),
+            IOPS => highest(&Point::iops),
+            BANDWIDTH => highest(&|point| point.bytes_per_s().iter().sum()) / f64::from(1 << 20),
             _ => return None,
         })
     }

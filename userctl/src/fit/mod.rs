@@ -9,6 +9,7 @@ mod jobs;
 mod knobs;
 mod least_squares;
 mod point;
+mod replay;
 mod search;
 mod table;
 
@@ -38,7 +39,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// What fio printed, as JSON or as text, or the results of 'fairio bench'
+    /// What fio printed, as JSON or as text, or the results of 'fairio bench' or 'fairio replay --on'
     #[arg(value_name = "RESULTS", required_unless_present = "jobs")]
     results: Vec<PathBuf>,
     /// Write the profile here
@@ -79,6 +80,9 @@ fn read(path: &Path) -> Result<Vec<Found>> {
     if bench::recognises(&text) {
         return bench::points(path, &text);
     }
+    if replay::recognises(&text) {
+        return replay::points(path, &text);
+    }
     fio::points(&text).with_context(|| format!("cannot use {}", path.display()))
 }
 
@@ -100,10 +104,10 @@ fn gather(paths: &[PathBuf], device: &Profile) -> Result<(Vec<Point>, Vec<String
             }
         }
     }
-    if points.iter().any(|point| point.is_random(0)) {
+    if points.iter().any(|point| point.is_random(0)) && knobs::lacks_read_ahead(device)? {
         for point in points.extract_if(.., |point| point.rests_on_read_ahead()) {
             let cause = format!(
-                "{}: its sequential reads gain from read-ahead, which the model lacks, and would \
+                "{}: its sequential reads gain from read-ahead, which the profile lacks, and would \
                  spoil the fit of the random ones",
                 point.measures[0].name
             );

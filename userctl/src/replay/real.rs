@@ -2,6 +2,7 @@
 
 //! `fairio replay --on`: what is said and shown around a replay on real storage.
 
+use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -47,6 +48,17 @@ pub(crate) struct Measured {
     pub(crate) rounds: usize,
     /// By the runs, beyond filling the file.
     pub(crate) bytes_written: u64,
+    /// One for each workload, in the order of the runs.
+    #[serde(default)]
+    pub(crate) loads: Vec<Load>,
+}
+
+/// What `fairio fit` needs to run a workload again.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Load {
+    pub(crate) scenario: Option<String>,
+    /// Each job's options, unless it has traces or programs.
+    pub(crate) jobs: Option<Vec<BTreeMap<String, String>>>,
 }
 
 /// A filled scratch file, and the runs that are still to be made on it.
@@ -95,6 +107,7 @@ impl Real {
             scratch_bytes: scratch.bytes(),
             rounds: self.rounds.get(),
             bytes_written: 0,
+            loads: Vec::new(),
         };
         self.announce(&measured, &runs, writes)?;
 
@@ -163,6 +176,10 @@ impl Session {
             })
         });
         self.measured.bytes_written = self.storage.bytes_written();
+        self.measured.loads.push(Load {
+            scenario: scenario.map(str::to_owned),
+            jobs: workload.job_options().map(<[_]>::to_vec),
+        });
         Ok(report?)
     }
 }

@@ -227,3 +227,15 @@ fn mistakes_are_named_and_nothing_is_replaced() {
         good
     );
 }
+
+#[test]
+fn a_cloud_volume_gets_its_limit_and_its_latency() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    let results = report(&[reader(1, 2500.0, 700.0), reader(64, 8000.0, 8300.0)]);
+    fs::write(folder.join("results"), results).unwrap();
+    let fitted = document(folder, "fit results -d aws-gp3 -o mine.toml");
+    for error in column(&fitted, "iops_error").as_array().unwrap() {
+        assert!(error.as_f64().unwrap().abs() < 0.05, "{fitted}");
+    }
+}
