@@ -15,12 +15,15 @@ measure() {
     make_cgroup load
     device=$(<"/sys/block/$DISK/dev")
     # The first run of a boot pays for warming up, so none runs twice.
-    for name in none none kyber mq-deadline bfq $SCHEDULERS io.cost; do
+    for name in none none kyber mq-deadline bfq $SCHEDULERS io.cost io.max; do
         if [ "$name" = io.cost ]; then
             use "$DISK" none
             echo "$device enable=1" >"$CGROUP/io.cost.qos"
             # A model so fast that it never throttles.
             echo "$device rbps=1000000000000 rseqiops=100000000 rrandiops=100000000" >"$CGROUP/io.cost.model"
+        elif [ "$name" = io.max ]; then
+            echo "$device enable=0" >"$CGROUP/io.cost.qos"
+            echo "$device riops=100000000" >"$CGROUP/load/io.max"
         else
             use "$DISK" "$name"
         fi
@@ -29,7 +32,6 @@ measure() {
         COST[$name]=$(jq '1e9 / .jobs[0].read.iops | round' report)
     done
     for name in "${!COST[@]}"; do note "$name ${COST[$name]}"; done | sort -nk3
-    echo "$device enable=0" >"$CGROUP/io.cost.qos"
 }
 
 # at_most SCHEDULER PERCENT PEER

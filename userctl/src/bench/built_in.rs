@@ -23,6 +23,8 @@ pub(super) const SCENARIOS: &[(&str, &str)] = files!["scenarios/", ".fio":
     "paced",
     "occasional",
     "bystander",
+    "burst",
+    "discards",
     "oltp-backup",
     "oltp-backup-tick",
     "oltp-copy",

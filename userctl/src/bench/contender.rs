@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! One way to share the disk: a scheduler or io.cost, and its tunables.
+//! One way to share the disk: a scheduler or a cgroup controller, and its tunables.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -8,6 +8,7 @@ use std::str::FromStr;
 
 use anyhow::{ensure, Context, Error, Result};
 
+use super::limit::Limit;
 use crate::calibrate::profile::Profile;
 use crate::host::disk::Disk;
 use crate::host::{cgroup, iocost, OUR_SCHEDULERS};
@@ -67,6 +68,9 @@ impl Contender {
         if self.name == IO_COST {
             return iocost::enable(disk, &self.tunables);
         }
+        if let Some(limit) = self.limit()? {
+            return limit.check();
+        }
         disk.set_scheduler(&self.name)?;
         if self.name == "bfq" {
             // Otherwise BFQ raises the weight of whatever has just started.
@@ -83,8 +87,13 @@ impl Contender {
     pub(super) fn settings(&self, disk: &Disk) -> BTreeMap<String, String> {
         match self.name.as_str() {
             IO_COST => iocost::tunables(disk),
+            name if Limit::is_named(name) => self.tunables.iter().cloned().collect(),
             _ => disk.tunables(),
         }
+    }
+
+    pub(super) fn limit(&self) -> Result<Option<Limit>> {
+        Limit::new(&self.name, &self.tunables)
     }
 
     /// The cgroup file that this contender takes weights from.

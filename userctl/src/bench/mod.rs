@@ -8,6 +8,7 @@ pub(crate) mod built_in;
 pub(crate) mod contender;
 mod judge;
 mod latency;
+mod limit;
 pub(crate) mod list;
 mod metrics;
 mod place;

@@ -90,6 +90,11 @@ impl Testbed {
         let caches = matches!(self.target, Target::Folder(_)) || !scenario.memory_high.is_empty();
         let controllers = &CONTROLLERS[..if caches { 2 } else { 1 }];
         let cgroups = Cgroups::create(scenario, contender, controllers)?;
+        if let Some(limit) = contender.limit()? {
+            for loan in &self.loans {
+                limit.apply(&loan.disk, &cgroups.dir(), &scenario.weights)?;
+            }
+        }
         let mut jobs = Vec::new();
         for flow in flows {
             let cgroup = cgroups.dir().join(&flow.cgroup);
