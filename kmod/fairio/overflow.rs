@@ -38,6 +38,10 @@ impl Overflow {
         self.in_flight.load(SeqCst) >= self.limit
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.in_flight.load(SeqCst) == 0
+    }
+
     pub(crate) fn start(&self) {
         self.in_flight.fetch_add(1, SeqCst);
     }

@@ -43,7 +43,7 @@ impl<P: Policy> Elevator<P> {
     ) -> Result<Inserted, Request> {
         if let Some(ticket) = self.lend(flow, request.describe()) {
             self.count(request.group(), ticket, Nanos(0));
-            self.collect(&request, ticket);
+            self.collect(&request, self.origin(request.group(), cpu).cgroup, ticket);
             return Ok(Inserted::Cleared(request, ticket));
         }
         // SAFETY: It can be called in any context.
@@ -58,9 +58,15 @@ impl<P: Policy> Elevator<P> {
     #[cold]
     #[inline(never)]
     pub(crate) fn let_pass(&self, request: &Request, cpu: u32) -> Option<(Ticket, Way)> {
-        let (origin, description) = (self.origin(request.group(), cpu), request.describe());
+        let (mut origin, mut description) = (self.origin(request.group(), cpu), request.describe());
+        let is_shared = description.kind.shared;
+        if is_swap(request.flags()) && origin.cgroup == FlowId::ROOT {
+            // These pages are no tenant's, so whoever needs the memory pays. They are not the journal's.
+            origin.cgroup = self.current_flow().unwrap_or(FlowId::ROOT);
+            description.kind.shared = false;
+        }
         let (flow, cost) = (origin.cgroup, description.sectors().into());
-        let (ticket, way) = match (self.bypass(origin, description), description.kind.shared) {
+        let (ticket, way) = match (self.bypass(origin, description), is_shared) {
             (ticket, true) if is_swap(request.flags()) => (ticket?, Way::Overflowed),
             (ticket, true) => (ticket?, Way::Bypassed),
             (Some(ticket), false) => (ticket, Way::Overflowed),
@@ -70,21 +76,28 @@ impl<P: Policy> Elevator<P> {
             self.overflow.start();
         }
         self.count(request.group(), ticket, Nanos(0));
-        self.collect(request, ticket);
+        self.collect(request, flow, ticket);
         Some((ticket, way))
     }
 
-    /// Delays whoever ran up the debt of a request that has passed.
-    fn collect(&self, request: &Request, ticket: Ticket) {
-        let (description, bio) = (request.describe(), request.bio());
+    /// The flow of this task's cgroup.
+    pub(crate) fn current_flow(&self) -> Option<FlowId> {
+        let _rcu = rcu::read_lock();
+        // SAFETY: The RCU read lock keeps the `blkg` live. An elevator is only reached while its
+        // queue is in use.
+        unsafe { Group::of_blkg(bindings::fairio_helper_current_blkg(self.queue())) }
+            .map(Group::flow)
+    }
+
+    /// Delays whoever ran up the debt of a request that has passed at the expense of `cgroup`.
+    fn collect(&self, request: &Request, cgroup: FlowId, ticket: Ticket) {
+        let description = request.describe();
         let now = description.arrived;
-        let (Some(group), Some(until)) =
-            (request.group(), self.policy().delay(self, ticket.flow, now))
-        else {
+        let Some(until) = self.policy().delay(self, ticket.flow, now) else {
             return;
         };
         if is_swap(request.flags()) && !self.policy().would_lend(self, ticket.flow) {
-            self.overdraft.note(ticket.flow, until);
+            self.overdraft.note(cgroup, until);
         }
         let reason = match description.kind.operation {
             _ if is_swap(request.flags()) => c"swap",
@@ -92,13 +105,9 @@ impl<P: Policy> Elevator<P> {
             Operation::Read => c"page-cache",
             _ => c"overflow",
         };
-        (self.subject(group.flow())).debt(reason, description.bytes, until.since(now));
-        // SAFETY: A request that has a group has a bio, which is live while it is borrowed.
-        let blkg = unsafe { (*bio).bi_blkg }.cast();
-        let _rcu = rcu::read_lock();
-        // Reclaim writes out others' pages, and is not to blame for those.
-        // SAFETY: The RCU read lock is held, and the request keeps the queue in use.
-        if unsafe { bindings::fairio_helper_current_blkg(self.queue()) } == blkg {
+        (self.subject(cgroup)).debt(reason, description.bytes, until.since(now));
+        // Reclaim writes out other tenants' pages, and is not to blame for those.
+        if self.current_flow() == Some(cgroup) {
             delay_task(until);
         }
     }

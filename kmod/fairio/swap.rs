@@ -4,20 +4,23 @@
 //!
 //! Those writes are never held, since anyone may need the memory. So that they do not fill the disk's
 //! queue, they count as overflows. Once a cgroup has swapped beyond its credit, kswapd and that cgroup's
-//! own reclaim also nap before each write. Other tasks that need memory reclaim it at full speed.
+//! own reclaim also nap before each write, and for a while send one at a time. Other tasks that need
+//! memory reclaim it at full speed.
 
-use kernel::sync::rcu;
 use sched_core::{FlowId, Host, Nanos, Policy, Relaxed};
 
 use crate::bindings;
-use crate::cgroup::Group;
 use crate::elevator::Elevator;
 use crate::timer;
 
 /// A task in reclaim may hold locks, so only kswapd serves the whole delay there.
 const LONGEST_NAP: Nanos = Nanos::from_millis(250);
+/// Out of debt, reclaim could fill the disk's queue before the planner had seen any of it. So it sends
+/// one write at a time for this long after a delay, and looks so often whether the last is done.
+const PROBATION: Nanos = Nanos::from_millis(10_000);
+const LOOK: Nanos = Nanos::from_micros(200);
 
-/// The flow that last swapped beyond its credit.
+/// The cgroup that last swapped beyond its credit, and when the delay for such a debt ends.
 #[derive(Default)]
 pub(crate) struct Overdraft {
     flow: Relaxed<FlowId>,
@@ -26,43 +29,51 @@ pub(crate) struct Overdraft {
 
 impl Overdraft {
     pub(crate) fn note(&self, flow: FlowId, until: Nanos) {
-        self.flow.set(flow);
-        self.until.set(until);
+        if flow != FlowId::ROOT {
+            self.flow.set(flow);
+        }
+        self.until.set(until.max(self.until.get()));
+    }
+
+    fn is_recent(&self, now: Nanos) -> bool {
+        let until = self.until.get();
+        until > Nanos(0) && now < until.plus(PROBATION)
     }
 }
 
 /// Until when this task naps, if it is one of those that do.
-///
-/// # Safety
-///
-/// The caller must hold a usage reference on the queue of `elevator`.
-unsafe fn nap<P: Policy>(elevator: &Elevator<P>) -> Option<Nanos> {
-    let (now, until) = (timer::now(), elevator.overdraft.until.get());
-    // SAFETY: It can be called in any context.
-    if now >= until || unsafe { bindings::fairio_helper_is_kswapd() } {
-        return (now < until).then_some(until);
+fn nap<P: Policy>(elevator: &Elevator<P>, now: Nanos) -> Option<Nanos> {
+    let (overdraft, until) = (&elevator.overdraft, elevator.overdraft.until.get());
+    if !overdraft.is_recent(now) {
+        return None;
     }
-    let _rcu = rcu::read_lock();
-    // SAFETY: The RCU read lock keeps the `blkg` live, and the queue is in use.
-    let own = unsafe { Group::of_blkg(bindings::fairio_helper_current_blkg(elevator.queue())) }?;
-    (own.flow() == elevator.overdraft.flow.get()).then(|| until.min(now.plus(LONGEST_NAP)))
+    // SAFETY: It can be called in any context.
+    if unsafe { bindings::fairio_helper_is_kswapd() } {
+        return Some(until);
+    }
+    let own = elevator.current_flow().filter(|&own| own != FlowId::ROOT)?;
+    (own == overdraft.flow.get()).then(|| until.min(now.plus(LONGEST_NAP)))
 }
 
-/// Comes before a write to swap takes a tag. Returns whether it slept.
+/// Comes before a write to swap takes a tag. Returns whether it may have slept.
 ///
 /// # Safety
 ///
-/// The caller must hold a usage reference on the queue of `elevator`, and be allowed to sleep.
+/// The caller must be allowed to sleep.
 #[cold]
 pub(crate) unsafe fn pace<P: Policy>(elevator: &Elevator<P>) -> bool {
     if elevator.flows().active() <= 1 || !elevator.policy().holds() {
         return false;
     }
-    // SAFETY: The queue is in use.
-    let nap = unsafe { nap(elevator) };
+    // SAFETY: The caller is allowed to sleep.
+    let sleep_until = |until: Nanos| unsafe { bindings::fairio_helper_sleep_until(until.0, false) };
+    let nap = nap(elevator, timer::now());
     if let Some(until) = nap {
-        // SAFETY: The caller is allowed to sleep.
-        unsafe { bindings::fairio_helper_sleep_until(until.0, false) };
+        // Even a nap that is over sends what the task has plugged, so that it counts below.
+        sleep_until(until.max(timer::now().plus(LOOK)));
+        for _ in (0..LONGEST_NAP.0 / LOOK.0).take_while(|_| !elevator.overflow.is_empty()) {
+            sleep_until(timer::now().plus(LOOK));
+        }
     }
     let waits = elevator.overflow.is_full();
     if waits {
