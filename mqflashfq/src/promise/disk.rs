@@ -24,6 +24,10 @@ const DRAIN: u64 = 60;
 const STUBBORN: u64 = 1 << 20;
 /// A hold lasts for most of this, which leaves a request time to complete within a quarter of a second.
 const HORIZON: u64 = millis(170);
+/// A hold lasts for this percentage of the horizon at most. Unless the disk collects, it is also no
+/// longer than this time, or than it takes so many queues like the present one to empty.
+const HOLD: u64 = 75;
+const LONGEST_HOLD: (u64, u64) = (millis(200), 3);
 /// Turns must outlast the disk's pauses and its slowest requests so many times, up to a limit.
 const PAUSES: u64 = 16;
 const REQUESTS: u64 = 64;
@@ -39,6 +43,7 @@ const SPRINT: u64 = millis(8);
 pub(super) struct Traffic {
     pub(super) completions: u64,
     pub(super) in_flight: u64,
+    pub(super) occupancy: u64,
     pub(super) written: u64,
     pub(super) backlog: u64,
     /// The largest of the flows' usual requests.
@@ -75,6 +80,8 @@ pub(super) struct Disk {
     /// The time since any request completed.
     pub(super) idle: u64,
     slowest_request: u64,
+    /// The time that all requests in the disk take.
+    queue: u64,
 }
 
 impl Disk {
@@ -105,6 +112,7 @@ impl Disk {
         let least = if is_silent { STUBBORN } else { 0 };
         self.left = (left.max(least.min(backlog)), backlog);
         self.slowest_request = scale(traffic.largest, STRETCH, self.peak);
+        self.queue = scale(traffic.occupancy, STRETCH, self.peak);
         self.note_silence(traffic, span);
     }
 
@@ -166,6 +174,13 @@ impl Disk {
 
     fn horizon_by_pauses(&self) -> u64 {
         HORIZON.max(times(self.pause, PAUSES))
+    }
+
+    /// After being shut out for this long a flow gets a request through.
+    pub(super) fn longest_hold(&self) -> u64 {
+        let by_pauses = percent(self.horizon_by_pauses(), HOLD);
+        let most = LONGEST_HOLD.0.max(times(self.queue, LONGEST_HOLD.1));
+        percent(self.horizon(), HOLD).min(most.max(by_pauses))
     }
 
     /// The time within which every flow has its turn. It bounds holds, credit and debt.

@@ -56,7 +56,6 @@ enum Stage {
 /// What tells each flow whether it was alone.
 #[derive(Default)]
 struct Crowd {
-    occupancy: u64,
     lingering: u64,
     /// The time in the disk of the flows that are more than background noise.
     in_disk: u64,
@@ -281,7 +280,7 @@ impl Planner {
         add(&mut traffic.backlog, tenant.backlog);
         traffic.largest = traffic.largest.max(tenant.recent.request);
         traffic.is_syncing |= tenant.is_flushing;
-        add(&mut self.crowd.occupancy, tenant.occupancy);
+        add(&mut traffic.occupancy, tenant.occupancy);
         add(&mut self.crowd.lingering, tenant.lingering);
         add(&mut self.crowd.in_disk, tenant.crowding());
         add(&mut self.crowd.saturated, tenant.is_saturated().into());
@@ -290,7 +289,7 @@ impl Planner {
 
     fn weigh(&mut self, flow: FlowId, tenant: &mut Tenant) {
         let (crowd, request) = (&self.crowd, tenant.recent.request);
-        let others = crowd.occupancy.saturating_sub(tenant.occupancy);
+        let others = (self.traffic.occupancy).saturating_sub(tenant.occupancy);
         let their_time = crowd.in_disk.saturating_sub(tenant.crowding());
         let their_requests = (self.traffic.in_flight).saturating_sub(tenant.lane.in_flight.into());
         let trifle = tenant.occupancy.max(request) / ALONE;

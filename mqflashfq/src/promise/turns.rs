@@ -8,7 +8,7 @@
 
 use sched_core::{FlowId, Nanos, Role, MAX_FLOWS};
 
-use super::arithmetic::{add, credit, millis, net, percent, pour, scale, signed, times, WHOLE};
+use super::arithmetic::{add, credit, millis, net, pour, scale, signed, times, WHOLE};
 use super::disk::Disk;
 use super::need::allowance;
 use super::room::{Guests, Host};
@@ -31,8 +31,6 @@ const GUEST_BACKLOG: u64 = millis(5);
 const LONGEST_FLUSH: u64 = millis(1_000);
 /// A sync that waits this long beside an idle disk is taken to wait for a request that is held.
 const LONGEST_STALL: u64 = millis(10);
-/// A flow is shut out for this percentage of the horizon at most. The disk then takes its own time.
-const HOLD: u64 = 75;
 /// A write that gets through for want of a turn may take up an eighth of the wait before it.
 const TRICKLE: u64 = 8;
 /// So that such requests do not fill the disk, the wait is at least this for each active flow.
@@ -301,8 +299,10 @@ impl Turns {
             // Its writes ride out a pause on the dies that are not collecting.
             standing.window = u64::MAX;
         }
-        let trickle = times(disk.drain_time(if writes { request } else { 0 }), TRICKLE);
-        let wait = percent(disk.horizon(), HOLD).max(trickle.min(LONGEST_FLUSH));
+        // The cache's rate is a guess on the slow side, so what the flow is charged bounds it.
+        let written = if writes { request } else { 0 };
+        let harm = (disk.drain_time(written)).min(times(account.tariff.time(written), 2));
+        let wait = (disk.longest_hold()).max(times(harm, TRICKLE).min(LONGEST_FLUSH));
         standing.longest_wait = Nanos(wait.max(times(WAIT_PER_FLOW, flows.into())));
 
         let yields = standing.is_ahead && self.last.victims > 0 && !is_light;
