@@ -34,6 +34,12 @@ pub struct Counters {
     pub translation_writes: u64,
     /// Blocks erased.
     pub erases: u64,
+    /// The erases of the block that has had the fewest.
+    pub least_block_erases: u32,
+    /// The erases of the block that has had the most.
+    pub most_block_erases: u32,
+    /// Reads that the read cache served.
+    pub read_cache_hits: u64,
     /// Programs and erases that were suspended for a read.
     pub suspensions: u64,
     /// Flash commands that worked on several planes.

@@ -21,7 +21,8 @@ struct Queue {
     inside: u32,
 }
 
-pub(crate) struct Submissions {
+/// The submission queues, one for each flow.
+pub struct Submissions {
     queues: Vec<Queue>,
     waiting: usize,
     inside_limit: u32,
@@ -37,16 +38,23 @@ impl Submissions {
     }
 
     /// Every queue once, beginning with `first`, which may be one past the last.
-    pub(crate) fn rotation(&self, first: usize) -> impl Iterator<Item = usize> {
+    pub fn rotation(&self, first: usize) -> impl Iterator<Item = usize> {
         (first..self.queues.len()).chain(0..first)
     }
 
-    pub(crate) fn can_fetch(&self, queue: usize) -> bool {
+    /// Whether a queue has a command waiting, and may have another inside the device.
+    pub fn can_fetch(&self, queue: usize) -> bool {
         let queue = &self.queues[queue];
         !queue.waiting.is_empty() && queue.inside < self.inside_limit
     }
 
-    pub(crate) fn is_idle(&self, queue: usize) -> bool {
+    /// The commands that wait in a queue, oldest first.
+    pub fn commands(&self, queue: usize) -> impl Iterator<Item = &Command> {
+        self.queues[queue].waiting.iter().map(|it| &it.command)
+    }
+
+    /// Whether a queue has no command, waiting or inside the device.
+    pub fn is_idle(&self, queue: usize) -> bool {
         let queue = &self.queues[queue];
         queue.waiting.is_empty() && queue.inside == 0
     }

@@ -50,9 +50,15 @@ impl Lane {
         if self.events.back().is_none_or(|last| last.0 <= at) {
             self.events.push_back((at, subject));
         } else {
-            let place = self.events.partition_point(|event| event.0 <= at);
-            self.events.insert(place, (at, subject));
+            self.insert(at, subject);
         }
+    }
+
+    /// Apart from [`Lane::push`], so that that is small enough to inline.
+    #[inline(never)]
+    fn insert(&mut self, at: Nanos, subject: u32) {
+        let place = self.events.partition_point(|event| event.0 <= at);
+        self.events.insert(place, (at, subject));
     }
 
     /// The subject of the first event, if that is due.

@@ -5,29 +5,54 @@
 use crate::profile::{Settings, MAX_PAGE_TYPES};
 use crate::Nanos;
 
+/// What a die's array does.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum FlashOp {
+pub enum FlashOp {
+    /// Reads a page.
     Read,
+    /// Writes a page.
     Program,
+    /// Erases a block.
     Erase,
 }
 
 /// What a transaction is for. One that is for a write first reads the old page if it must.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Purpose {
-    HostRead { command: u32 },
-    HostWrite { command: u32 },
-    WriteBack { epoch: u32 },
+#[non_exhaustive]
+pub enum Purpose {
+    /// A read that the host waits for.
+    HostRead {
+        /// The same in all of one command's transactions. It is used again once that has ended.
+        command: u32,
+    },
+    /// A write that the host waits for.
+    HostWrite {
+        /// As for a read.
+        command: u32,
+    },
+    /// A write from the cache.
+    WriteBack {
+        /// The flushes that came before it.
+        epoch: u32,
+    },
+    /// A miss in the cached mapping table.
     MapRead,
+    /// A translation page with an entry that was evicted dirty.
     MapWrite,
+    /// Garbage collection.
     Collection,
 }
 
+/// A page's worth of work for a die.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Transaction {
+pub struct Transaction {
+    /// What the array does.
     pub op: FlashOp,
+    /// Why it does so.
     pub purpose: Purpose,
+    /// The submission queue that caused it. Collection has 0.
     pub flow: u16,
+    /// Among all the planes of the device.
     pub plane: u16,
     /// The logical page, or the flash page where units are packed.
     pub page: u32,
@@ -35,13 +60,14 @@ pub(crate) struct Transaction {
     pub row: u32,
     /// What crosses the channel.
     pub bytes: u32,
+    /// When it reached its die.
     pub enqueued: Nanos,
     /// Time on the channel and in the array: FLIN's T_transfer + T_memory.
     pub service: Nanos,
     /// FLIN's estimate of the turnaround if the flow ran alone, T_alone.
-    pub alone: Nanos,
+    pub(crate) alone: Nanos,
     /// FLIN has moved it to the front of the intense part of its queue.
-    pub has_jumped: bool,
+    pub(crate) has_jumped: bool,
 }
 
 impl Transaction {

@@ -82,12 +82,7 @@ impl<'a> Plan<'a> {
         options: &'a Options,
     ) -> Result<Self> {
         options.check()?;
-        let extents: Vec<u64> = workload
-            .volumes
-            .iter()
-            .map(|volume| volume.extent)
-            .collect();
-        let regions = layout::regions(&extents, &shape)?;
+        let regions = layout::regions(workload, &shape)?;
         let mut plan = Self {
             workload,
             shape,

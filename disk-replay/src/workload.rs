@@ -277,6 +277,20 @@ impl Workload {
         }
     }
 
+    /// The volumes that a flow can touch.
+    pub(super) fn volumes_of(&self, flow: usize) -> Vec<usize> {
+        match &self.flows[flow].origin {
+            Origin::Job { volumes, .. } => volumes.clone(),
+            Origin::Program { volume, .. } => vec![*volume],
+            Origin::Trace { trace, .. } => {
+                let trace = &self.traces[*trace];
+                (trace.first_volume..)
+                    .take(trace.spool.extents.len())
+                    .collect()
+            }
+        }
+    }
+
     /// Whether a flow's waits and throughput count as its tenant's.
     pub(super) fn is_judged(&self, flow: usize) -> bool {
         self.program_of(flow)
@@ -310,7 +324,7 @@ impl Workload {
         }
     }
 
-    fn named(&self, name: &str) -> Result<Vec<usize>> {
+    pub(super) fn named(&self, name: &str) -> Result<Vec<usize>> {
         let is_named = |&index: &usize| {
             self.flows[index].name == name
                 || self.job_of(index).is_some_and(|job| job.spec.name == name)

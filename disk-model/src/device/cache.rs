@@ -5,9 +5,10 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::profile::Settings;
+use crate::Nanos;
 
 const SECTOR_BYTES: u32 = 512;
 
@@ -33,6 +34,8 @@ struct Cached {
     dirty: bool,
     /// Copies on their way to the flash. Each holds a slot, as the dirty copy does.
     writing: u32,
+    /// Their part of the backlog.
+    writing_bytes: u64,
     flow: u16,
 }
 
@@ -51,12 +54,23 @@ struct Lane {
     waiting: VecDeque<WriteBack>,
 }
 
+/// Tells hot pages from cold ones: a page is hot if it was written before in the present period.
+struct Heat {
+    period: Nanos,
+    period_ends: Nanos,
+    written: FxHashSet<u32>,
+}
+
 pub(super) struct WriteCache {
     pages: FxHashMap<u32, Cached>,
-    /// Oldest first. A discarded page stays listed, and is skipped.
+    /// Oldest first. A page that was discarded, or written back as cold, stays listed, and is skipped.
     dirty: VecDeque<u32>,
     dirty_limit: usize,
     free_slots: usize,
+    /// Bytes on their way to the flash, and how many of them make writers wait.
+    backlog: u64,
+    backlog_limit: u64,
+    heat: Option<Heat>,
     /// Writes that wait for a slot.
     blocked: VecDeque<Piece>,
     /// Closed epochs, then the open one.
@@ -65,8 +79,8 @@ pub(super) struct WriteCache {
     lanes: Vec<Lane>,
     /// For the caller to send to the flash.
     pub write_backs: VecDeque<WriteBack>,
-    /// For the caller: commands of which one more part is done.
-    pub done: VecDeque<u32>,
+    /// For the caller: commands of which one more part is done, and the bytes copied for it.
+    pub done: VecDeque<(u32, u32)>,
 }
 
 fn sectors(part: &Range<u32>) -> u128 {
@@ -92,6 +106,16 @@ impl WriteCache {
             dirty: VecDeque::new(),
             dirty_limit: (slots as f64 * cache.write_back_above) as usize,
             free_slots: slots,
+            backlog: 0,
+            backlog_limit: match cache.backlog_kib {
+                0 => u64::MAX,
+                kib => u64::from(kib) << 10,
+            },
+            heat: (cache.hot_ms > 0.0).then(|| Heat {
+                period: Nanos::from_micros(cache.hot_ms * 1e3),
+                period_ends: Nanos::ZERO,
+                written: FxHashSet::default(),
+            }),
             blocked: VecDeque::new(),
             epochs: VecDeque::from([Epoch::default()]),
             first_epoch: 0,
@@ -110,8 +134,13 @@ impl WriteCache {
         self.blocked.is_empty()
     }
 
-    pub(super) fn write(&mut self, piece: Piece) {
-        if self.free_slots > 0 || self.is_dirty(piece.page) {
+    pub(super) fn write(&mut self, now: Nanos, piece: Piece) {
+        if let Some(heat) = self.heat.as_mut().filter(|heat| now >= heat.period_ends) {
+            heat.period_ends = now + heat.period;
+            heat.written.clear();
+        }
+        let has_slot = self.free_slots > 0 || self.is_dirty(piece.page);
+        if has_slot && self.backlog < self.backlog_limit {
             self.store(piece);
         } else {
             self.blocked.push_back(piece);
@@ -138,6 +167,9 @@ impl WriteCache {
     /// A write-back has reached the flash.
     pub(super) fn written(&mut self, page: u32, epoch: u32) {
         if let Some(cached) = self.pages.get_mut(&page) {
+            let bytes = cached.writing_bytes / u64::from(cached.writing);
+            cached.writing_bytes -= bytes;
+            self.backlog -= bytes;
             cached.writing -= 1;
         }
         self.drop_if_clean(page);
@@ -157,16 +189,20 @@ impl WriteCache {
         let cached = self.pages.entry(piece.page).or_default();
         cached.present |= sectors(&piece.part);
         cached.flow = piece.flow;
-        if !std::mem::replace(&mut cached.dirty, true) {
-            self.free_slots -= 1;
+        let was_clean = !std::mem::replace(&mut cached.dirty, true);
+        self.free_slots -= usize::from(was_clean);
+        if (self.heat.as_mut()).is_some_and(|heat| heat.written.insert(piece.page)) {
+            self.write_back(piece.page);
+        } else if was_clean {
             self.dirty.push_back(piece.page);
         }
-        self.done.push_back(piece.command);
+        self.done
+            .push_back((piece.command, piece.part.len() as u32));
         self.write_back_down_to(self.dirty_limit);
     }
 
     fn unblock(&mut self) {
-        while self.free_slots > 0 {
+        while self.free_slots > 0 && self.backlog < self.backlog_limit {
             let Some(piece) = self.blocked.pop_front() else {
                 break;
             };
@@ -179,21 +215,28 @@ impl WriteCache {
             let Some(page) = self.dirty.pop_front() else {
                 break;
             };
-            let Some(cached) = self.pages.get_mut(&page).filter(|cached| cached.dirty) else {
-                continue;
-            };
-            cached.dirty = false;
-            cached.writing += 1;
-            let write_back = WriteBack {
-                page,
-                flow: cached.flow,
-                bytes: cached.present.count_ones() * SECTOR_BYTES,
-                epoch: self.first_epoch.wrapping_add(self.epochs.len() as u32 - 1),
-            };
-            self.open_epoch().writing += 1;
-            self.lane(page).waiting.push_back(write_back);
-            self.send(page);
+            self.write_back(page);
         }
+    }
+
+    fn write_back(&mut self, page: u32) {
+        let Some(cached) = self.pages.get_mut(&page).filter(|cached| cached.dirty) else {
+            return;
+        };
+        let bytes = cached.present.count_ones() * SECTOR_BYTES;
+        cached.dirty = false;
+        cached.writing += 1;
+        cached.writing_bytes += u64::from(bytes);
+        self.backlog += u64::from(bytes);
+        let write_back = WriteBack {
+            page,
+            flow: cached.flow,
+            bytes,
+            epoch: self.first_epoch.wrapping_add(self.epochs.len() as u32 - 1),
+        };
+        self.open_epoch().writing += 1;
+        self.lane(page).waiting.push_back(write_back);
+        self.send(page);
     }
 
     /// Pages are striped over the planes.
@@ -223,7 +266,7 @@ impl WriteCache {
             flush: Some(command),
         } = self.epochs[0]
         {
-            self.done.push_back(command);
+            self.done.push_back((command, 0));
             self.epochs.pop_front();
             self.first_epoch = self.first_epoch.wrapping_add(1);
         }

@@ -49,6 +49,8 @@ pub(super) struct Dispatcher {
     is_watched: bool,
     multi_plane: MultiPlane,
     planes_per_die: usize,
+    /// The count of physical dies, if a [`Die`] stands for all those of a chip.
+    folded_dies: Option<u16>,
 }
 
 impl Dispatcher {
@@ -61,6 +63,7 @@ impl Dispatcher {
             stages,
             multi_plane: settings.flash.multi_plane,
             planes_per_die: settings.geometry.planes_per_die as usize,
+            folded_dies: (settings.flash.one_die_per_chip).then(|| settings.physical_dies() as u16),
         }
     }
 
@@ -171,6 +174,7 @@ impl Dispatcher {
         let position = queue.iter().take(MULTI_PLANE_WINDOW).position(|other| {
             self.multi_plane.combines(row, self.row(other))
                 && die.batch.iter().all(|taken| taken.plane != other.plane)
+                && share_a_die(self.folded_dies, die.batch[0].plane, other.plane)
         })?;
         queue.remove(position)
     }
@@ -198,7 +202,9 @@ impl Dispatcher {
                 for plane in ftl.planes_of(index) {
                     let joins = |&(other_op, row): &(FlashOp, u32)| {
                         plane == neediest
-                            || other_op == op && self.multi_plane.combines(first_row, row)
+                            || other_op == op
+                                && self.multi_plane.combines(first_row, row)
+                                && share_a_die(self.folded_dies, plane, neediest)
                     };
                     if let Some((_, row)) = ftl.collection_step(plane).filter(joins) {
                         ftl.collect(plane);
@@ -226,6 +232,11 @@ impl Dispatcher {
         }
         add_to_batch(&mut self.counters, transaction, die);
     }
+}
+
+/// Whether two planes of one [`Die`] can be in one command.
+fn share_a_die(folded_dies: Option<u16>, plane: u16, other: u16) -> bool {
+    folded_dies.is_none_or(|dies| plane % dies == other % dies)
 }
 
 #[inline]

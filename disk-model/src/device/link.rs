@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! The PCIe link.
+//! The PCIe link, and the bus to the cache's memory.
 
 use crate::profile::Settings;
 use crate::time::Lane;
@@ -26,6 +26,15 @@ impl Link {
             free_at: Nanos::ZERO,
             arrivals: Lane::default(),
         }
+    }
+
+    /// The bus to the write cache's memory, unless that takes no time.
+    pub(super) fn to_memory(settings: &Settings) -> Option<Self> {
+        (settings.write_cache.ns_per_byte > 0.0).then(|| Self {
+            ns_per_byte: settings.write_cache.ns_per_byte,
+            overhead_bytes: 0,
+            ..Self::new(settings, 0)
+        })
     }
 
     pub(super) fn send(&mut self, now: Nanos, bytes: u32, command: u32) {

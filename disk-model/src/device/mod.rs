@@ -9,6 +9,7 @@ mod firmware;
 mod flash;
 mod link;
 mod packer;
+mod read_cache;
 mod room;
 mod slc;
 mod ssd;

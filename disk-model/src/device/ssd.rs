@@ -32,8 +32,8 @@ impl Ssd {
         seed: u64,
     ) -> Self {
         let ftl = Ftl::new(settings, queues.len(), seed);
-        let dispatcher = Dispatcher::new(settings, ftl, scheduler.die_stages(settings, queues));
-        let fetch = scheduler.fetch_stage(settings, queues.len());
+        let (fetch, die_stages) = scheduler.stages(settings, queues);
+        let dispatcher = Dispatcher::new(settings, ftl, die_stages);
         Self {
             controller: Controller::new(
                 settings,
@@ -74,7 +74,12 @@ impl Ssd {
     }
 
     pub(super) fn counters(&self) -> Counters {
-        self.controller.flash.dispatcher.counters
+        let dispatcher = &self.controller.flash.dispatcher;
+        let mut counters = dispatcher.counters;
+        if counters.erases > 0 {
+            (counters.least_block_erases, counters.most_block_erases) = dispatcher.ftl.wear();
+        }
+        counters
     }
 
     /// Starts what can start, and notes when the next event is.
@@ -137,9 +142,9 @@ impl Ssd {
                 self.fetch_at = self.fetch.retry_at();
                 return;
             };
-            if let Some(submitted) = self.queues.take(queue, position) {
-                self.controller.accept(queue, submitted);
-            }
+            let submitted = self.queues.take(queue, position);
+            let submitted = submitted.expect("the fetch stage picks a command that is waiting");
+            self.controller.accept(queue, submitted);
         }
     }
 }

@@ -24,6 +24,8 @@ pub(crate) struct CachedTable {
     versions: FxHashMap<u32, u32>,
     first_translation_page: u32,
     entries_per_page: u32,
+    /// What a miss moves over the channel.
+    pub miss_bytes: u32,
 }
 
 impl CachedTable {
@@ -36,6 +38,10 @@ impl CachedTable {
             versions: FxHashMap::default(),
             first_translation_page: settings.host_pages(),
             entries_per_page: settings.geometry.page_bytes / ENTRY_BYTES,
+            miss_bytes: match settings.mapping.miss_bytes {
+                0 => settings.geometry.page_bytes,
+                bytes => bytes,
+            },
         })
     }
 

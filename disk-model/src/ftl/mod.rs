@@ -9,6 +9,7 @@ mod plane;
 mod steady;
 mod striped;
 mod table;
+mod victims;
 
 use std::ops::Range;
 
@@ -20,12 +21,14 @@ use striped::Striped;
 
 /// The state of garbage collection in the plane of a die that needs it most.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Collection {
+#[non_exhaustive]
+pub struct Collection {
     /// The next step, if the die has anything to collect.
     pub step: Option<FlashOp>,
-    pub plane: u16,
+    pub(crate) plane: u16,
     /// Pages to move before the victim can be erased.
     pub moves: u32,
+    /// In that plane.
     pub free_pages: u32,
     /// The die may program nothing else until it has collected.
     pub urgent: bool,
@@ -48,6 +51,15 @@ impl Ftl {
         match self {
             Self::Striped(ftl) => ftl.collection[die],
             Self::Packed(ftl) => ftl.collection[die],
+        }
+    }
+
+    /// The fewest erases of any block, and the most.
+    pub(crate) fn wear(&self) -> (u32, u32) {
+        let widen = |(least, most): (u32, u32), erases: u32| (least.min(erases), most.max(erases));
+        match self {
+            Self::Striped(ftl) => ftl.erases().fold((u32::MAX, 0), widen),
+            Self::Packed(ftl) => ftl.erases().fold((u32::MAX, 0), widen),
         }
     }
 

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 
-//! One plane: log-structured page allocation and greedy garbage collection.
+//! One plane: log-structured page allocation and garbage collection.
 
 use std::collections::VecDeque;
 
 use super::table::{Entry, Table, NOBODY};
+use super::victims::Victims;
 use crate::profile::Settings;
 use crate::transaction::FlashOp;
 
@@ -43,12 +44,13 @@ pub(super) struct Plane {
     /// Not counting a block's worth for each flow's head, which collection may be unable to use.
     free_pages: u32,
     victim: Option<Victim>,
+    victims: Victims,
     block_pages: u32,
     start_free_pages: u32,
 }
 
 impl Plane {
-    pub(super) fn new(settings: &Settings, flows: usize) -> Self {
+    pub(super) fn new(settings: &Settings, flows: usize, seed: u64) -> Self {
         let blocks = settings.geometry.blocks_per_plane;
         let block_pages = settings.geometry.pages_per_block;
         // Each head can keep two blocks from collection: its own, and the one set aside for it.
@@ -65,6 +67,7 @@ impl Plane {
             heads: vec![Head::default(); 1 + own_heads as usize],
             free_pages: (blocks - own_heads) * block_pages,
             victim: None,
+            victims: Victims::new(settings, seed),
             block_pages,
             start_free_pages: settings.collection.start_free_blocks * block_pages,
         }
@@ -80,6 +83,11 @@ impl Plane {
 
     pub(super) fn free_pages(&self) -> u32 {
         self.free_pages
+    }
+
+    /// By block.
+    pub(super) fn erases(&self) -> &[u32] {
+        self.victims.erases()
     }
 
     /// The head that a flow's data goes to. Flows beyond the count of heads share them.
@@ -140,7 +148,7 @@ impl Plane {
         };
         if self.valid[victim.block as usize] == 0 {
             self.valid[victim.block as usize] = NOT_A_VICTIM;
-            self.free.push_back(victim.block as u16);
+            self.victims.erased(victim.block as u16, &mut self.free);
             self.free_pages += self.block_pages;
             self.victim = None;
             self.choose_victim();
@@ -171,6 +179,7 @@ impl Plane {
         *filled += 1;
         if *filled == self.block_pages {
             self.valid[*block as usize] -= NOT_A_VICTIM;
+            self.victims.filled(*block);
             *filled = 0;
         }
     }
@@ -179,10 +188,7 @@ impl Plane {
         if self.victim.is_some() || self.free_pages() >= self.start_free_pages {
             return;
         }
-        // Two passes, because the first vectorises and `min_by_key` does not.
-        let fewest = self.valid.iter().copied().min();
-        let block = self.valid.iter().position(|&count| Some(count) == fewest);
-        self.victim = block.map(|block| Victim {
+        self.victim = self.victims.choose(&self.valid).map(|block| Victim {
             block: block as u32,
             cursor: block as u32 * self.block_pages,
             buffered: false,

@@ -49,6 +49,9 @@ proptest! {
         actions in prop::collection::vec(action(), 0..1500),
         fill in prop::option::of(0.0..=1.0),
         own_heads in 0..3u32,
+        victim in prop::sample::select(&["greedy", "random", "oldest", "cost-benefit"][..]),
+        level_above in 0..3u32,
+        least_worn_first: bool,
         seed: u64,
     ) {
         // The least over-provisioning that a profile may have with so many heads, for three flows.
@@ -58,9 +61,12 @@ proptest! {
             &format!("geometry.overprovisioning={}", f64::from(4 + 2 * own_heads) / 32.0),
             "mapping.block_per_flow=true",
             "collection.start_free_blocks=2",
+            &format!("collection.victim={victim}"),
+            &format!("wear.level_above={level_above}"),
+            &format!("wear.least_worn_first={least_worn_first}"),
         ];
         let settings = Profile::load("small").unwrap().with(&changes).unwrap().ssd().unwrap().clone();
-        let mut plane = Plane::new(&settings, 3);
+        let mut plane = Plane::new(&settings, 3, seed);
         assert_eq!(plane.heads.len() as u32, 1 + own_heads);
         let pages = plane.logical_pages();
         if let Some(fill) = fill {

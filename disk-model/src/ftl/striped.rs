@@ -22,8 +22,8 @@ pub(crate) struct Striped {
 impl Striped {
     pub(crate) fn new(settings: &Settings, flows: usize, seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let plane = |_| {
-            let mut plane = Plane::new(settings, flows);
+        let plane = |index: u32| {
+            let mut plane = Plane::new(settings, flows, !seed ^ u64::from(index) << 32);
             if settings.initial.state == InitialState::Steady {
                 steady::fill(&mut plane, settings, settings.initial.fill, &mut rng);
             }
@@ -37,6 +37,11 @@ impl Striped {
             block_pages,
             urgent_free_pages: settings.collection.urgent_free_blocks * block_pages,
         }
+    }
+
+    /// Of each block.
+    pub(super) fn erases(&self) -> impl Iterator<Item = u32> + '_ {
+        self.planes.iter().flat_map(Plane::erases).copied()
     }
 
     pub(crate) fn plane_of(&self, page: u32) -> u16 {

@@ -2,7 +2,8 @@
 
 //! What the model can simulate.
 
-use super::settings::{Settings, MAX_PAGE_TYPES, MAX_PLANE_PAGES};
+use super::placement::Order;
+use super::settings::{Settings, VictimRule, Wear, MAX_PAGE_TYPES, MAX_PLANE_PAGES};
 use crate::error::{Error, Result};
 
 const MAX_DIES_PER_CHANNEL: u32 = u64::BITS;
@@ -78,8 +79,20 @@ impl Settings {
                     .into(),
             );
         }
-        if self.mapping.cached_entries > 0 {
-            return Err("mapping.cached_entries needs mapping.unit_bytes = 0".into());
+        let (cache, victim) = (&self.write_cache, self.collection.victim);
+        let striped_only = [
+            ("mapping.cached_entries", self.mapping.cached_entries > 0),
+            ("mapping.order", self.mapping.order != Order::default()),
+            ("reserve", !self.reserve.is_empty()),
+            ("flash.one_die_per_chip", self.flash.one_die_per_chip),
+            ("write_cache.backlog_kib", cache.backlog_kib > 0),
+            ("write_cache.hot_ms", cache.hot_ms > 0.0),
+            ("write_cache.ns_per_byte", cache.ns_per_byte > 0.0),
+            ("collection.victim", victim != VictimRule::Greedy),
+            ("wear", self.wear != Wear::default()),
+        ];
+        if let Some((key, _)) = striped_only.iter().find(|(_, is_set)| *is_set) {
+            return Err(format!("{key} needs mapping.unit_bytes = 0"));
         }
         let pages = u64::from(self.planes()) * u64::from(self.plane_pages());
         if pages * u64::from(self.page_units()) > MAX_FLASH_UNITS {
@@ -140,18 +153,23 @@ impl Settings {
             firmware.stall_ms: 0.0, 1e5;
             firmware.stall_every_ms: 0.0, 1e9;
             mapping.cached_entries: 0, 1 << 26;
+            mapping.miss_bytes: 0, self.geometry.page_bytes;
             journal.bytes_per_write: 0, 65_536;
             journal.commit_kib: 0, 1 << 24;
             journal.commit_us: 0.0, 1e6;
             journal.commit_tail: 0.0, 4.0;
             write_cache.size_mib: 0, 16_384;
             write_cache.write_back_above: 0.0, 0.99;
+            write_cache.hot_ms: 0.0, 1e5;
+            write_cache.ns_per_byte: 0.0, 1e4;
+            read_cache.size_mib: 0, 16_384;
             slc_cache.size_mib: 0, 1 << 24;
             slc_cache.full_program_us: 0.0, 1e6;
             slc_cache.drain_mib_per_s: 0.0, 1e6;
             read_ahead.kib: 0, 16_384;
             collection.start_free_blocks: 2, 32_768;
             collection.urgent_free_blocks: 2, 32_768;
+            collection.sample: 1, 1024;
             initial.fill: 0.0, 1.0;
         }
         Ok(())

@@ -3,18 +3,23 @@
 //! Device profiles: TOML files, and the presets that they build on.
 
 mod limits;
+mod placement;
 mod settings;
 mod volume;
 
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use crate::error::{Error, Result};
 use crate::{input, Command};
+pub use placement::Partition;
+pub(crate) use placement::Placement;
 pub(crate) use settings::{
-    ChannelFirst, InitialState, MultiPlane, Settings, ENTRY_BYTES, MAX_PAGE_TYPES, MAX_PLANE_PAGES,
+    ChannelFirst, InitialState, MultiPlane, Settings, VictimRule, ENTRY_BYTES, MAX_PAGE_TYPES,
+    MAX_PLANE_PAGES,
 };
 pub(crate) use volume::VolumeSettings;
 
@@ -106,8 +111,19 @@ impl Profile {
     /// The bytes that the host can address.
     pub fn capacity_bytes(&self) -> u64 {
         match &self.model {
-            Model::Ssd(settings) => u64::from(settings.host_pages()) * u64::from(self.page_bytes()),
+            Model::Ssd(settings) => settings.capacity_bytes(),
             Model::Volume(settings) => u64::from(settings.volume.size_gib) << 30,
+        }
+    }
+
+    /// How `reserve` divides the addresses. Without it there is one partition, which is for all flows.
+    pub fn partitions(&self) -> Vec<Partition> {
+        match self.ssd().and_then(|settings| settings.placement.as_ref()) {
+            Some(placement) => placement.partitions(self.page_bytes()),
+            None => vec![Partition {
+                flow: None,
+                bytes: 0..self.capacity_bytes(),
+            }],
         }
     }
 
@@ -166,7 +182,11 @@ impl Profile {
                     "a device is either a cloud volume or flash, and these settings are of both",
                 )),
                 [true, false] => Model::Volume(read(&table, VolumeSettings::check)?),
-                [false, _] => Model::Ssd(Box::new(read(&table, Settings::check)?)),
+                [false, _] => {
+                    let mut settings = read(&table, Settings::check)?;
+                    settings.placement = Placement::new(&settings)?.map(Arc::new);
+                    Model::Ssd(Box::new(settings))
+                }
             };
         Ok(Self { table, model })
     }

@@ -4,8 +4,12 @@
 //!
 //! A key with a default is newer than some stored profiles. Its default leaves them as they were.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use serde::Deserialize;
 
+use super::placement::{Order, Placement, Reservation};
 use crate::{Command, Op};
 
 /// The size of a mapping entry in a translation page.
@@ -31,8 +35,18 @@ pub(crate) struct Settings {
     pub slc_cache: SlcCache,
     #[serde(default)]
     pub read_ahead: ReadAhead,
+    #[serde(default)]
+    pub read_cache: ReadCache,
     pub collection: Collection,
+    #[serde(default)]
+    pub wear: Wear,
     pub initial: Initial,
+    /// By the name of a flow.
+    #[serde(default)]
+    pub reserve: BTreeMap<String, Reservation>,
+    /// What follows from `reserve` and `mapping.order`.
+    #[serde(skip)]
+    pub placement: Option<Arc<Placement>>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -57,6 +71,8 @@ pub(crate) struct Flash {
     pub suspend_program_us: f64,
     pub suspend_erase_us: f64,
     pub multi_plane: MultiPlane,
+    #[serde(default)]
+    pub one_die_per_chip: bool,
     #[serde(default = "one")]
     pub page_types: u32,
     #[serde(default)]
@@ -143,9 +159,13 @@ pub(crate) struct Firmware {
 pub(crate) struct Mapping {
     pub cached_entries: u32,
     #[serde(default)]
+    pub miss_bytes: u32,
+    #[serde(default)]
     pub unit_bytes: u32,
     #[serde(default)]
     pub block_per_flow: bool,
+    #[serde(default)]
+    pub order: Order,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -166,6 +186,12 @@ pub(crate) struct WriteCache {
     pub pages_per_plane: u32,
     #[serde(default)]
     pub protected: bool,
+    #[serde(default)]
+    pub backlog_kib: u32,
+    #[serde(default)]
+    pub hot_ms: f64,
+    #[serde(default)]
+    pub ns_per_byte: f64,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -187,6 +213,35 @@ pub(crate) struct ReadAhead {
 pub(crate) struct Collection {
     pub start_free_blocks: u32,
     pub urgent_free_blocks: u32,
+    #[serde(default)]
+    pub victim: VictimRule,
+    #[serde(default = "one")]
+    pub sample: u32,
+}
+
+/// Which full block collection takes next.
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum VictimRule {
+    #[default]
+    Greedy,
+    /// The emptiest of `sample` blocks drawn at random.
+    Random,
+    Oldest,
+    CostBenefit,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ReadCache {
+    pub size_mib: u32,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, PartialEq)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Wear {
+    pub least_worn_first: bool,
+    pub level_above: u32,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -204,12 +259,21 @@ pub(crate) enum InitialState {
 }
 
 impl Settings {
+    /// The dies that can work at once. Where those of a chip take turns, the model treats the chip
+    /// as one die with all their planes.
     pub(crate) fn dies(&self) -> u32 {
+        match self.flash.one_die_per_chip {
+            true => self.geometry.channels * self.geometry.chips_per_channel,
+            false => self.physical_dies(),
+        }
+    }
+
+    pub(crate) fn physical_dies(&self) -> u32 {
         self.geometry.channels * self.geometry.chips_per_channel * self.geometry.dies_per_chip
     }
 
     pub(crate) fn planes(&self) -> u32 {
-        self.dies() * self.geometry.planes_per_die
+        self.physical_dies() * self.geometry.planes_per_die
     }
 
     pub(crate) fn plane_pages(&self) -> u32 {
@@ -219,6 +283,11 @@ impl Settings {
     pub(crate) fn host_pages(&self) -> u32 {
         let per_plane = f64::from(self.plane_pages()) * (1.0 - self.geometry.overprovisioning);
         per_plane as u32 * self.planes()
+    }
+
+    pub(crate) fn capacity_bytes(&self) -> u64 {
+        let placed = self.placement.as_ref().map(|placement| placement.pages());
+        u64::from(placed.unwrap_or(self.host_pages())) * u64::from(self.geometry.page_bytes)
     }
 
     /// Whether units are packed into pages, and those placed on free dies.

@@ -70,14 +70,23 @@ impl Select for OldestFirst {
 
 /// Reads before writes.
 pub(super) struct ReadsFirst {
-    /// Reads suspend programs and erases, and collection yields until it is urgent.
-    pub preemptive: bool,
+    /// Collection yields to the host's work until it is urgent.
+    pub yields: bool,
+    /// Reads suspend programs and erases.
+    pub suspends: bool,
+}
+
+impl ReadsFirst {
+    pub(super) const SPRINKLER: Self = Self {
+        yields: true,
+        suspends: true,
+    };
 }
 
 impl Select for ReadsFirst {
     fn choose(&mut self, candidates: &Candidates) -> Option<Choice> {
         let collect = candidates.collection.step.map(|_| Choice::Collect);
-        if collect.is_some() && (candidates.collection.urgent || !self.preemptive) {
+        if collect.is_some() && (candidates.collection.urgent || !self.yields) {
             return collect;
         }
         let read = candidates.read.map(|_| Choice::Read);
@@ -85,6 +94,6 @@ impl Select for ReadsFirst {
     }
 
     fn suspends(&self, candidates: &Candidates, _: &Running) -> bool {
-        self.preemptive && !candidates.collection.urgent
+        self.suspends && !candidates.collection.urgent
     }
 }

@@ -4,17 +4,22 @@
 
 use std::fmt::{self, Display};
 use std::ops::RangeInclusive;
+use std::panic::RefUnwindSafe;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use super::baseline::{AtTail, OldestFirst, OneLevel, ReadsFirst, RoundRobin};
 use super::budget::{self, Budgets};
 use super::cars::{self, Cars};
+use super::classes::UrgentFirst;
+use super::custom::{Maker, Setup, Stages};
 use super::{flin, plus, DieStages, Fetch, Priority, Select};
 use crate::error::{Error, Result};
 use crate::profile::Settings;
 use crate::Nanos;
 
-const NAMES: &str = "fcfs, ooo, sprinkler, sprinkler-fair, flin, flin-plus, cars, cars+flin";
+const NAMES: &str =
+    "fcfs, ooo, ooo-priority, sprinkler, sprinkler-fair, flin, flin-plus, cars, cars+flin";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Front {
@@ -26,7 +31,7 @@ enum Front {
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Back {
     Fcfs,
-    OutOfOrder,
+    OutOfOrder { by_priority: bool, yields: bool },
     Sprinkler,
     Flin(flin::Options),
     Plus(plus::Options),
@@ -39,10 +44,37 @@ pub struct Scheduler {
     name: String,
     front: Front,
     back: Back,
+    replacements: Vec<Maker>,
 }
 
 impl Scheduler {
-    pub(crate) fn fetch_stage(&self, settings: &Settings, flows: usize) -> Box<dyn Fetch> {
+    /// This scheduler with some [stages](crate::stages) of your own, which `make` makes afresh for
+    /// each device. A replay tells schedulers apart by `name`, so give each its own.
+    pub fn replacing(
+        mut self,
+        name: &str,
+        make: impl Fn(Setup) -> Stages + Send + Sync + RefUnwindSafe + 'static,
+    ) -> Self {
+        name.clone_into(&mut self.name);
+        self.replacements.push(Maker(Arc::new(make)));
+        self
+    }
+
+    pub(crate) fn stages(
+        &self,
+        settings: &Settings,
+        flows: &[Priority],
+    ) -> (Box<dyn Fetch>, DieStages) {
+        let mut fetch = self.fetch_stage(settings, flows.len());
+        let mut rest = self.die_stages(settings, flows);
+        let dies = settings.dies() as usize;
+        for maker in &self.replacements {
+            maker.replace(Setup { dies, flows }, &mut fetch, &mut rest);
+        }
+        (fetch, rest)
+    }
+
+    fn fetch_stage(&self, settings: &Settings, flows: usize) -> Box<dyn Fetch> {
         match self.front {
             Front::RoundRobin => Box::new(RoundRobin::default()),
             Front::Budgets(options) => Box::new(Budgets::new(options, settings, flows)),
@@ -50,17 +82,28 @@ impl Scheduler {
         }
     }
 
-    pub(crate) fn die_stages(&self, settings: &Settings, flows: &[Priority]) -> DieStages {
+    fn die_stages(&self, settings: &Settings, flows: &[Priority]) -> DieStages {
         let select: Box<dyn Select> = match self.back {
             Back::Fcfs => Box::new(OldestFirst),
-            Back::OutOfOrder => Box::new(ReadsFirst { preemptive: false }),
-            Back::Sprinkler => Box::new(ReadsFirst { preemptive: true }),
+            Back::OutOfOrder { yields, .. } => Box::new(ReadsFirst {
+                yields,
+                suspends: false,
+            }),
+            Back::Sprinkler => Box::new(ReadsFirst::SPRINKLER),
             Back::Flin(options) => return options.build(settings, flows),
             Back::Plus(options) => return options.build(settings, flows),
         };
         DieStages {
             insert: Box::new(AtTail),
-            arbitrate: Box::new(OneLevel),
+            arbitrate: match self.back {
+                Back::OutOfOrder {
+                    by_priority: true, ..
+                } => Box::new(UrgentFirst(flin::WeightedRoundRobin::new(
+                    settings.dies() as usize,
+                    flows,
+                ))),
+                _ => Box::new(OneLevel),
+            },
             select,
         }
     }
@@ -76,6 +119,7 @@ impl Scheduler {
             ("throttle", Front::Cars(cars), _) => cars.throttle = number(value, 0..=65_536)?,
             ("window", Front::Cars(cars), _) => cars.window = number(value, 1..=65_536)?,
             ("queued", Front::Cars(cars), _) => cars.heeds_queued = switch()?,
+            ("yield", _, Back::OutOfOrder { yields, .. }) => *yields = switch()?,
             ("strictness", _, Back::Plus(plus)) => plus.strictness = number(value, 0..=16)?,
             ("only", _, Back::Plus(plus)) => plus.choose(value, true)?,
             ("without", _, Back::Plus(plus)) => plus.choose(value, false)?,
@@ -108,7 +152,7 @@ impl Scheduler {
                     "no such option (flin has stages, epoch-ms, read-mb-per-s, write-mb-per-s, \
                      fairness, gc-pages, per-die, in-order, jump, channels and over-alone; \
                      flin-plus has strictness, only and without; cars has dispatch, throttle, \
-                     window and queued; sprinkler-fair has slice-ms and strict)",
+                     window and queued; sprinkler-fair has slice-ms and strict; ooo has yield)",
                 ));
             }
         }
@@ -133,7 +177,11 @@ impl Default for Scheduler {
         Self {
             name: "ooo".to_owned(),
             front: Front::RoundRobin,
-            back: Back::OutOfOrder,
+            back: Back::OutOfOrder {
+                by_priority: false,
+                yields: false,
+            },
+            replacements: Vec::new(),
         }
     }
 }
@@ -155,7 +203,10 @@ impl FromStr for Scheduler {
         };
         let back = match back {
             "fcfs" => Back::Fcfs,
-            "ooo" => Back::OutOfOrder,
+            "ooo" | "ooo-priority" => Back::OutOfOrder {
+                by_priority: back != "ooo",
+                yields: false,
+            },
             "sprinkler" => Back::Sprinkler,
             "flin-plus" => Back::Plus(plus::Options::default()),
             "flin" => Back::Flin(flin::Options::default()),
@@ -166,7 +217,12 @@ impl FromStr for Scheduler {
             }
         };
         let name = text.trim().to_owned();
-        let mut scheduler = Self { name, front, back };
+        let mut scheduler = Self {
+            name,
+            front,
+            back,
+            replacements: Vec::new(),
+        };
         for option in parts {
             scheduler
                 .set(option)

@@ -5,6 +5,18 @@
 use proptest::prelude::*;
 use ssd_model::{Command, Device, Nanos, Op, Priority, Profile};
 
+/// What only a striped mapping has.
+const STRIPED: [&str; 9] = [
+    "flash.one_die_per_chip=true",
+    "mapping.order=PDWC",
+    "reserve.some={channels=1}",
+    "write_cache.backlog_kib=12",
+    "write_cache.hot_ms=30",
+    "write_cache.ns_per_byte=2",
+    "collection.victim=random",
+    "wear.level_above=1",
+    "read_cache.size_mib=1",
+];
 const OPTIONAL: [&str; 7] = [
     "firmware.flush_us=300",
     "firmware.discard_us_per_mib=1000",
@@ -41,6 +53,7 @@ proptest! {
         commands in prop::collection::vec(any_command(), 1..400),
         scheduler in prop::sample::select(vec![
             "fcfs", "ooo", "sprinkler", "sprinkler-fair", "flin", "flin:gc-pages=0", "flin:stages=2", "cars", "cars+flin:throttle=1",
+            "ooo-priority:yield=1",
         ]),
         cache_mib in 0..2,
         entries in prop::sample::select(vec![0, 1, 50]),
@@ -52,6 +65,7 @@ proptest! {
         in_order: bool,
         optional: bool,
         block_per_flow: bool,
+        striped in prop::sample::subsequence(&STRIPED[..], 0..=STRIPED.len()),
     ) {
         let (entries, journal) = if unit_bytes == 0 { (entries, 0) } else { (0, 300) };
         // Ten blocks of data, and room for two flows' open blocks if they have any.
@@ -67,6 +81,11 @@ proptest! {
             1.0 - 10.0 / f64::from(blocks),
             commands.len() % 3
         )).unwrap().with(if optional { &OPTIONAL[..] } else { &[] }).unwrap();
+        let two_dies = ["geometry.chips_per_channel=1", "geometry.dies_per_chip=2"];
+        let profile = match unit_bytes {
+            0 => profile.with(&[&striped, &two_dies[..]].concat()).unwrap(),
+            _ => profile,
+        };
         let levels = [0, 1, 3].map(|level| Priority::new(level).unwrap());
         let mut device = Device::new(&profile, &scheduler.parse().unwrap(), &levels, 1).unwrap();
         let mut now = Nanos::ZERO;

@@ -3,14 +3,17 @@
 //! Whole drives: their profiles, the mechanisms of real ones, and what others measured on two.
 
 mod any_load;
+mod caches;
 #[path = "../common/mod.rs"]
 mod common;
+mod layout;
 mod mechanisms;
 mod optional;
 mod profiles;
 mod published;
 mod timed;
 mod volumes;
+mod wear;
 
 use common::{assert_near, device, run};
 

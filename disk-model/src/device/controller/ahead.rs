@@ -39,8 +39,7 @@ impl ReadAhead {
     pub(super) fn new(settings: &Settings) -> Option<Self> {
         (settings.read_ahead.kib > 0).then(|| Self {
             window_bytes: u64::from(settings.read_ahead.kib) << 10,
-            capacity_bytes: u64::from(settings.host_pages())
-                * u64::from(settings.geometry.page_bytes),
+            capacity_bytes: settings.capacity_bytes(),
             streams: FxHashMap::default(),
             waiting: FxHashMap::default(),
         })

@@ -36,7 +36,7 @@ impl Controller {
     }
 
     fn first_die(&self, command: &Command) -> usize {
-        let unit = command.pages(self.unit_bytes).start;
+        let unit = self.placed(command.pages(self.unit_bytes).start);
         self.flash.die_of(self.flash.dispatcher.ftl.stripe_of(unit))
     }
 }
@@ -48,6 +48,7 @@ impl BackEnd for Controller {
         }
         let mut translated = true;
         for page in command.pages(self.unit_bytes) {
+            let page = self.placed(page);
             let Some(table) = self.mapping.as_ref().filter(|table| !table.contains(page)) else {
                 continue;
             };

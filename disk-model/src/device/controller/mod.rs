@@ -8,6 +8,9 @@ mod back_end;
 mod packed;
 mod striped;
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
@@ -17,8 +20,9 @@ use super::firmware::Firmware;
 use super::flash::Flash;
 use super::link::Link;
 use super::packer::Packer;
+use super::read_cache::ReadCache;
 use crate::ftl::CachedTable;
-use crate::profile::Settings;
+use crate::profile::{Placement, Settings};
 use crate::submissions::Submitted;
 use crate::transaction::{FlashOp, Purpose, Transaction};
 use crate::{Command, Nanos, Op};
@@ -43,7 +47,7 @@ pub(super) struct Controller {
     pub flash: Flash,
     pub to_device: Link,
     pub to_host: Link,
-    /// When a command that is with the firmware may next be able to start.
+    /// When a command that is with the firmware, or in the cache's memory, may next move on.
     pub firmware_at: Nanos,
     commands: Slab<Active>,
     command_limit: usize,
@@ -56,6 +60,9 @@ pub(super) struct Controller {
     volatile: bool,
     packer: Option<Packer>,
     cache: Option<WriteCache>,
+    memory: Option<Link>,
+    read_cache: Option<ReadCache>,
+    placement: Option<Arc<Placement>>,
     ahead: Option<ReadAhead>,
     mapping: Option<CachedTable>,
     /// By translation page being read: the transactions that wait for it, and for a prefetch one
@@ -90,6 +97,9 @@ impl Controller {
             volatile: cache.size_mib > 0 && !cache.protected,
             packer: Packer::new(settings),
             cache: WriteCache::new(settings),
+            memory: Link::to_memory(settings),
+            read_cache: ReadCache::new(settings),
+            placement: settings.placement.clone(),
             ahead: ReadAhead::new(settings),
             mapping: CachedTable::new(settings),
             loading: FxHashMap::default(),
@@ -140,6 +150,9 @@ impl Controller {
         self.units_inside -= active.command.pages(self.unit_bytes).len();
         if let (Some(firmware), Op::Read) = (&mut self.firmware, active.command.op) {
             firmware.read_ended();
+        }
+        if let (Some(cache), Op::Read) = (&mut self.read_cache, active.command.op) {
+            cache.keep(&active.command);
         }
         active
     }
@@ -207,6 +220,11 @@ impl Controller {
             let is_timed = firmware.times_flush(self.now, id);
             self.commands[id as usize].unfinished_parts += u32::from(is_timed);
         }
+        if (self.read_cache.as_mut()).is_some_and(|cache| cache.serves(command)) {
+            self.flash.dispatcher.counters.read_cache_hits += 1;
+            self.commands[id as usize].unfinished_parts = 1;
+            return self.part_done(id);
+        }
         match (command.op, &mut self.packer, &mut self.cache) {
             (Op::Read, ..) if self.ahead.is_some() => self.read_and_look_ahead(id, flow, command),
             (Op::Read, ..) => self.read(id, flow, command),
@@ -219,20 +237,34 @@ impl Controller {
             (Op::Flush, Some(packer), _) if self.volatile => packer.flush(id),
             (Op::Flush, _, Some(cache)) if self.volatile => cache.flush(id),
             (Op::Flush, ..) => self.part_done(id),
-            (Op::Discard, packer, cache) => {
+            (Op::Discard, ..) => {
                 let unit_bytes = u64::from(self.unit_bytes);
                 let whole =
                     command.offset.div_ceil(unit_bytes) as u32..(command.end() / unit_bytes) as u32;
-                if let Some(packer) = packer {
-                    packer.discard(whole.clone());
+                match self.placement.clone() {
+                    Some(placement) => (whole.map(|page| placement.renumber(page)))
+                        .for_each(|page| self.discard(page..page + 1)),
+                    None => self.discard(whole),
                 }
-                if let Some(cache) = cache {
-                    cache.discard(whole.clone());
-                }
-                self.flash.dispatcher.ftl.discard(whole);
                 self.part_done(id);
             }
         }
+    }
+
+    fn discard(&mut self, units: Range<u32>) {
+        if let Some(packer) = &mut self.packer {
+            packer.discard(units.clone());
+        }
+        if let Some(cache) = &mut self.cache {
+            cache.discard(units.clone());
+        }
+        self.flash.dispatcher.ftl.discard(units);
+    }
+
+    /// The model's number for one of the host's units.
+    #[inline]
+    fn placed(&self, unit: u32) -> u32 {
+        (self.placement.as_ref()).map_or(unit, |placement| placement.renumber(unit))
     }
 
     #[inline]

@@ -6,19 +6,22 @@
 use super::Controller;
 use crate::device::cache::Piece;
 use crate::transaction::{FlashOp, Purpose, Transaction};
-use crate::{Command, Op};
+use crate::{Command, Nanos, Op};
 
 impl Controller {
     pub(super) fn write_pages(&mut self, id: u32, flow: u16, command: &Command) {
         for page in command.pages(self.unit_bytes) {
-            let part = command.part_of(page, self.unit_bytes);
+            let (part, page) = (command.part_of(page, self.unit_bytes), self.placed(page));
             match &mut self.cache {
-                Some(cache) if command.op == Op::Write => cache.write(Piece {
-                    command: id,
-                    flow,
-                    page,
-                    part,
-                }),
+                Some(cache) if command.op == Op::Write => cache.write(
+                    self.now,
+                    Piece {
+                        command: id,
+                        flow,
+                        page,
+                        part,
+                    },
+                ),
                 _ => {
                     let purpose = Purpose::HostWrite { command: id };
                     self.translate(Transaction::new(
@@ -35,8 +38,8 @@ impl Controller {
 
     pub(super) fn settle_cache(&mut self) {
         while let Some(cache) = &mut self.cache {
-            if let Some(id) = cache.done.pop_front() {
-                self.part_done(id);
+            if let Some((id, bytes)) = cache.done.pop_front() {
+                self.copied(id, bytes);
             } else if let Some(dirty) = cache.write_backs.pop_front() {
                 let purpose = Purpose::WriteBack { epoch: dirty.epoch };
                 self.translate(Transaction::new(
@@ -50,17 +53,36 @@ impl Controller {
                 break;
             }
         }
+        while let Some(memory) = &mut self.memory {
+            let Some(id) = memory.arrivals.pop(self.now) else {
+                let firmware_at = self.firmware.as_ref().map(|_| self.firmware_at);
+                self.firmware_at = memory
+                    .arrivals
+                    .next()
+                    .min(firmware_at.unwrap_or(Nanos::MAX));
+                break;
+            };
+            self.part_done(id);
+        }
+    }
+
+    /// A part of a command is done once its bytes have gone into the cache, or come out.
+    fn copied(&mut self, id: u32, bytes: u32) {
+        match &mut self.memory {
+            Some(memory) => memory.send(self.now, bytes, id),
+            None => self.part_done(id),
+        }
     }
 
     #[inline]
     pub(super) fn read_page(&mut self, id: u32, flow: u16, command: &Command, page: u32) {
-        let part = command.part_of(page, self.unit_bytes);
+        let (part, page) = (command.part_of(page, self.unit_bytes), self.placed(page));
         if self
             .cache
             .as_ref()
             .is_some_and(|cache| cache.holds(page, &part))
         {
-            return self.part_done(id);
+            return self.copied(id, part.len() as u32);
         }
         let purpose = Purpose::HostRead { command: id };
         self.translate(Transaction::new(
@@ -78,9 +100,10 @@ impl Controller {
             .mapping
             .as_ref()
             .filter(|table| !table.contains(transaction.page));
-        let Some(page) = missing.map(|table| table.translation_page(transaction.page)) else {
+        let Some(table) = missing else {
             return self.issue(transaction);
         };
+        let (page, bytes) = (table.translation_page(transaction.page), table.miss_bytes);
         let waiting = self.loading.entry(page).or_default();
         waiting.push(transaction);
         if waiting.len() == 1 {
@@ -89,7 +112,7 @@ impl Controller {
                 Purpose::MapRead,
                 transaction.flow,
                 page,
-                self.unit_bytes,
+                bytes,
             ));
         }
     }

@@ -9,6 +9,7 @@ use super::shape::Shape;
 #[derive(Default)]
 pub(super) struct Block {
     pub valid: u32,
+    pub erases: u32,
     /// Neither free nor open.
     full: bool,
     /// What was programmed in each slot. Empty in a block from before the run.
@@ -87,7 +88,10 @@ impl Log {
     }
 
     pub(super) fn erase(&mut self, block: u32) {
-        self.blocks[block as usize] = Block::default();
+        self.blocks[block as usize] = Block {
+            erases: self.blocks[block as usize].erases + 1,
+            ..Block::default()
+        };
         self.free.push_back(block);
         self.victim = None;
     }

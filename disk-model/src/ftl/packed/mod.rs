@@ -68,6 +68,12 @@ impl Packed {
         }
     }
 
+    /// Of each block.
+    pub(super) fn erases(&self) -> impl Iterator<Item = u32> + '_ {
+        let blocks = self.logs.iter().flat_map(|log| &log.blocks);
+        blocks.map(|block| block.erases)
+    }
+
     pub(crate) fn is_mapped(&self, unit: u32) -> bool {
         self.locate(unit).is_some()
     }

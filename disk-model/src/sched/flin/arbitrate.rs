@@ -9,14 +9,14 @@ use crate::transaction::FlashOp;
 /// One round, with each level's turns spread evenly through it.
 const ROUND: [usize; 15] = [3, 2, 3, 1, 3, 2, 3, 0, 3, 2, 3, 1, 3, 2, 3];
 
-pub(super) struct WeightedRoundRobin {
+pub(crate) struct WeightedRoundRobin {
     flows: Vec<Priority>,
     /// By die and direction, the place in the round.
     places: Vec<[usize; 2]>,
 }
 
 impl WeightedRoundRobin {
-    pub(super) fn new(dies: usize, flows: &[Priority]) -> Self {
+    pub(crate) fn new(dies: usize, flows: &[Priority]) -> Self {
         Self {
             flows: flows.to_vec(),
             places: vec![[0; 2]; dies],

@@ -14,6 +14,7 @@ use super::{DieStages, Priority};
 use crate::profile::Settings;
 use crate::transaction::{FlashOp, Timing};
 use crate::Nanos;
+pub(super) use arbitrate::WeightedRoundRobin;
 
 /// The defaults are the paper's. The last four are not in the paper, and are off.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -61,12 +62,12 @@ impl Options {
                 false => Box::new(AtTail),
             },
             arbitrate: match self.stages[1] {
-                true => Box::new(arbitrate::WeightedRoundRobin::new(dies, flows)),
+                true => Box::new(WeightedRoundRobin::new(dies, flows)),
                 false => Box::new(OneLevel),
             },
             select: match self.stages[2] {
                 true => Box::new(select::WaitBalance::new(self, dies, Timing::new(settings))),
-                false => Box::new(ReadsFirst { preemptive: true }),
+                false => Box::new(ReadsFirst::SPRINKLER),
             },
         }
     }
