@@ -90,20 +90,9 @@ impl<'a> Input<'a> {
 
     /// The same stream in UTF-8, without a byte-order mark and with `\n` ending its lines.
     pub(crate) fn into_text(self) -> Result<Self> {
-        let unmarked = match self.head[..] {
-            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
-                return Err(Error::at(self.name, "the text is UTF-32: save it as UTF-8"));
-            }
-            [1..=127, 0, 1..=127, 0, ..] => Some(encoding_rs::UTF_16LE),
-            [0, 1..=127, 0, 1..=127, ..] => Some(encoding_rs::UTF_16BE),
-            _ => None,
-        };
         let (name, cut_off) = (self.name.clone(), self.cut_off());
         let mut builder = DecodeReaderBytesBuilder::new();
-        builder
-            .encoding(unmarked)
-            .utf8_passthru(true)
-            .strip_bom(true);
+        builder.utf8_passthru(true).strip_bom(true);
         let text = Self::peek(
             &name,
             Box::new(builder.build(self.bytes())),

@@ -96,7 +96,8 @@ fn parser_for(sample: &Sample, wanted: Option<Format>) -> Result<Box<dyn Parser>
         Some(wanted) => Error::new(format!("this is not {wanted}: it begins {first}")),
         None => Error::new(format!(
             "this is no known trace: it begins {first}. If it is a table of requests, with numbers in \
-             plain digits, say which column is which with --columns"
+             plain digits, say which column is which with --columns. Text must be UTF-8, or UTF-16 \
+             with a byte-order mark"
         )),
     })
 }
