@@ -12,6 +12,7 @@ mod doctor;
 mod fio;
 mod fit;
 mod host;
+mod import;
 mod interrupt;
 mod mixes;
 mod output;
@@ -20,6 +21,7 @@ mod replay;
 mod report;
 mod status;
 mod stored;
+mod sweep;
 mod text;
 mod timeline;
 mod trace;
@@ -84,6 +86,10 @@ enum Command {
     Replay(replay::Args),
     /// Replay a list of mixes under several schedulers, on all cores, and sum them up
     Mixes(mixes::Args),
+    /// Replay under every combination of settings, schedulers and seeds, with confidence intervals
+    Sweep(sweep::Args),
+    /// Turn MQSim's ssdconfig.xml and workload.xml into a device and inputs for replay
+    Import(import::Args),
     /// Make a device for replay that behaves like your drive, from fio's or bench's results
     Fit(fit::Args),
     /// Look into a block trace
@@ -124,6 +130,8 @@ fn run(command: Command) -> Result<()> {
         Command::Report(args) => report::run(args),
         Command::Replay(args) => replay::run(args),
         Command::Mixes(args) => mixes::run(args),
+        Command::Sweep(args) => sweep::run(args),
+        Command::Import(args) => import::run(args),
         Command::Fit(args) => fit::run(args),
         Command::Trace(command) => trace::run(command),
         Command::Completions { shell } => {

@@ -95,16 +95,39 @@ pub(crate) struct Args {
     json: bool,
 }
 
-fn progress_bar(length: usize) -> Result<ProgressBar> {
+pub(crate) fn progress_bar(length: usize) -> Result<ProgressBar> {
     let style = ProgressStyle::with_template("[{pos}/{len}] {wide_bar} about {eta} to go")?;
     Ok(ProgressBar::new(length as u64).with_style(style))
 }
 
-fn check_distinct(names: impl Iterator<Item = String>) -> Result<()> {
+pub(crate) fn check_distinct(names: impl Iterator<Item = String>) -> Result<()> {
     let mut seen = BTreeSet::new();
     for name in names {
         ensure!(!seen.contains(&name), "{name} is listed twice");
         seen.insert(name);
+    }
+    Ok(())
+}
+
+/// A long run must not end in finding that its results have nowhere to go.
+pub(crate) fn check_outputs<'a>(
+    inputs: impl Iterator<Item = &'a Path>,
+    outputs: impl Iterator<Item = &'a PathBuf>,
+) -> Result<()> {
+    let real = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path));
+    let mut taken: Vec<_> = inputs.map(real).collect::<io::Result<_>>()?;
+    for path in outputs {
+        let (name, path) = (path.display(), real(path)?);
+        let can_be_made = path.parent().is_some_and(Path::is_dir) && !path.is_dir();
+        ensure!(
+            can_be_made,
+            "cannot write {name}: it is not a file in a folder that exists"
+        );
+        ensure!(
+            !taken.contains(&path),
+            "{name} is already an input or an output"
+        );
+        taken.push(path);
     }
     Ok(())
 }
@@ -118,27 +141,6 @@ impl Args {
         }
         mixes.retain(|mix| self.only.is_empty() || self.only.contains(&mix.name));
         Ok(mixes)
-    }
-
-    /// A long run must not end in finding that its results have nowhere to go.
-    fn check_outputs(&self, mixes: &[Mix]) -> Result<()> {
-        let real = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path));
-        let inputs = mixes.iter().flat_map(Mix::paths).chain([&*self.list]);
-        let mut taken: Vec<_> = inputs.map(real).collect::<io::Result<_>>()?;
-        for path in self.csv.iter().chain(&self.html) {
-            let (name, path) = (path.display(), real(path)?);
-            let can_be_made = path.parent().is_some_and(Path::is_dir) && !path.is_dir();
-            ensure!(
-                can_be_made,
-                "cannot write {name}: it is not a file in a folder that exists"
-            );
-            ensure!(
-                !taken.contains(&path),
-                "{name} is already an input or an output"
-            );
-            taken.push(path);
-        }
-        Ok(())
     }
 
     /// Excerpts count from 1.
@@ -222,7 +224,8 @@ pub(crate) fn run(args: Args) -> Result<()> {
     check_distinct(args.scheduler.iter().map(Scheduler::to_string))?;
     check_distinct(args.host.iter().map(HostScheduler::to_string))?;
     let mixes = args.mixes()?;
-    args.check_outputs(&mixes)?;
+    let inputs = mixes.iter().flat_map(Mix::paths).chain([&*args.list]);
+    check_outputs(inputs, args.csv.iter().chain(&args.html))?;
     let early: BTreeSet<_> = mixes.iter().flat_map(Mix::warnings).collect();
     for warning in &early {
         output::warn(output::printable(warning));

@@ -4,17 +4,18 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use ssd_model::job::JobFile;
 use ssd_model::replay::{ProgramFile, Workload};
 use ssd_model::trace::FlowBy;
+use ssd_model::Priority;
 
 use crate::bench::built_in;
 use crate::capture::summary::Capture;
 use crate::trace::Reading;
 
 /// A built-in scenario.
-pub(super) struct Scenario {
+pub(crate) struct Scenario {
     pub(super) name: String,
     text: &'static str,
     has_programs: bool,
@@ -30,7 +31,7 @@ impl Scenario {
         })
     }
 
-    pub(super) fn add_to(&self, workload: &mut Workload) -> Result<()> {
+    pub(crate) fn add_to(&self, workload: &mut Workload) -> Result<()> {
         match self.has_programs {
             true => workload.add_programs(&ProgramFile::parse(&self.name, self.text)?)?,
             false => workload.add_jobs(&JobFile::parse(&self.name, self.text)?)?,
@@ -40,7 +41,7 @@ impl Scenario {
 }
 
 /// Divides inputs into the built-in scenarios that they name, and the rest. A file comes first.
-pub(super) fn sort(inputs: &[PathBuf]) -> (Vec<Scenario>, Vec<&Path>) {
+pub(crate) fn sort(inputs: &[PathBuf]) -> (Vec<Scenario>, Vec<&Path>) {
     let (mut scenarios, mut files) = (Vec::new(), Vec::new());
     for input in inputs {
         let members = built_in::members(input).into_iter().map(Scenario::named);
@@ -85,4 +86,20 @@ pub(crate) fn add(
         }
     }
     Ok(capture)
+}
+
+/// Gives the flows that are named their priority levels and weights.
+pub(crate) fn rank(
+    workload: &mut Workload,
+    levels: &[(String, u32)],
+    weights: &[(String, u32)],
+) -> Result<()> {
+    for (flow, level) in levels {
+        let priority = u8::try_from(*level).ok().and_then(Priority::new);
+        workload.set_priority(flow, priority.context("a priority level is from 0 to 3")?)?;
+    }
+    for (flow, weight) in weights {
+        workload.set_weight(flow, *weight)?;
+    }
+    Ok(())
 }

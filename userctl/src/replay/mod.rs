@@ -20,7 +20,7 @@ use std::time::Duration;
 use anyhow::{ensure, Context, Result};
 use serde::Serialize;
 use ssd_model::replay::{self, HostScheduler, InputReport, Options, Report, Run, Workload};
-use ssd_model::{Priority, Profile, Scheduler};
+use ssd_model::{Profile, Scheduler};
 
 use self::inputs::Scenario;
 use self::pacing::Pacing;
@@ -59,8 +59,8 @@ pub(crate) struct Args {
     /// Print the device's whole profile, and replay nothing
     #[arg(long, conflicts_with_all = ["inputs", "json"])]
     show_device: bool,
-    /// Schedulers inside the device: fcfs, ooo, sprinkler, sprinkler-fair, flin, flin-plus, cars,
-    /// cars+flin. Options follow colons, as in flin:stages=13 [default: ooo, and for a capture ooo,flin,cars]
+    /// Schedulers inside the device: fcfs, ooo, ooo-priority, sprinkler, sprinkler-fair, flin, flin-plus,
+    /// cars, cars+flin. Options follow colons, as in flin:stages=13 [default: ooo, and for a capture ooo,flin,cars]
     #[arg(short, long, value_name = "LIST", value_delimiter = ',')]
     scheduler: Vec<Scheduler>,
     /// The device's scheduler in the common baseline, where each flow runs alone with no scheduler
@@ -141,7 +141,7 @@ struct Replayed {
     report: Report,
 }
 
-fn assignment(text: &str) -> Result<(String, u32)> {
+pub(crate) fn assignment(text: &str) -> Result<(String, u32)> {
     let (flow, value) = text
         .rsplit_once('=')
         .context("expected a flow's name, = and a number")?;
@@ -208,13 +208,7 @@ impl Args {
                 self.pacing.recorded_depth,
             )?);
         }
-        for (flow, level) in &self.priority {
-            let priority = u8::try_from(*level).ok().and_then(Priority::new);
-            workload.set_priority(flow, priority.context("a priority level is from 0 to 3")?)?;
-        }
-        for (flow, weight) in &self.weight {
-            workload.set_weight(flow, *weight)?;
-        }
+        inputs::rank(&mut workload, &self.priority, &self.weight)?;
         self.pacing.apply_to_traces(&mut workload)?;
         Ok((workload, captures))
     }

@@ -6,17 +6,19 @@ use anyhow::{ensure, Context, Result};
 use ssd_model::replay::{InputReport, Options, Pace, Workload};
 use ssd_model::Nanos;
 
+use crate::output;
+
 /// A figure for the named trace, or for all.
 type ForTrace = (Option<String>, f64);
 
 #[derive(clap::Args)]
-pub(super) struct Pacing {
+pub(crate) struct Pacing {
     /// Replay all traces, or the one named, this many times faster than recorded [default: 1]
-    #[arg(long, value_name = "[TRACE=]FACTOR", value_parser = for_trace)]
+    #[arg(long, value_name = "[TRACE=]FACTOR", value_parser = |text: &str| for_trace(text, part))]
     speed: Vec<ForTrace>,
     /// Replay each trace, or the one named, at the speed at which it asks for this part of the
     /// dies' time, as in 0.2 or 20%
-    #[arg(long, value_name = "[TRACE=]PART", value_parser = for_trace)]
+    #[arg(long, value_name = "[TRACE=]PART", value_parser = |text: &str| for_trace(text, load))]
     load: Vec<ForTrace>,
     /// Loop each trace, or cut it short, so that it lasts this long. No job ramps up or runs for longer
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
@@ -29,7 +31,7 @@ pub(super) struct Pacing {
     depth: Option<u32>,
     /// Ignore a capture's times, and keep each cgroup's recorded mean queue depth
     #[arg(long, conflicts_with_all = ["speed", "load", "depth"])]
-    pub(super) recorded_depth: bool,
+    pub(crate) recorded_depth: bool,
 }
 
 /// A number, or a percentage.
@@ -41,10 +43,22 @@ pub(crate) fn part(text: &str) -> Result<f64> {
     Ok(number.parse::<f64>().context("expected a number")? / whole)
 }
 
-fn for_trace(text: &str) -> Result<ForTrace> {
+/// A part of the dies' time, with a warning if it looks like a percentage without its sign.
+pub(crate) fn load(text: &str) -> Result<f64> {
+    let load = part(text)?;
+    if load > 1.0 && !text.ends_with('%') {
+        let percent = load * 100.0;
+        output::warn(format_args!(
+            "a load of {load} is {percent:.0}% of the dies' time; for {load}% write {load}%"
+        ));
+    }
+    Ok(load)
+}
+
+fn for_trace(text: &str, parse: fn(&str) -> Result<f64>) -> Result<ForTrace> {
     Ok(match text.rsplit_once('=') {
-        Some((trace, figure)) => (Some(trace.to_owned()), part(figure)?),
-        None => (None, part(text)?),
+        Some((trace, figure)) => (Some(trace.to_owned()), parse(figure)?),
+        None => (None, parse(text)?),
     })
 }
 
@@ -80,7 +94,7 @@ impl Pacing {
         speeds.chain(loads)
     }
 
-    pub(super) fn apply_to_traces(&self, workload: &mut Workload) -> Result<()> {
+    pub(crate) fn apply_to_traces(&self, workload: &mut Workload) -> Result<()> {
         for (index, (trace, pace)) in self.paces().enumerate() {
             ensure!(
                 self.paces().take(index).all(|(other, _)| other != trace),
@@ -94,7 +108,7 @@ impl Pacing {
         Ok(())
     }
 
-    pub(super) fn apply_to_all(&self, options: &mut Options) {
+    pub(crate) fn apply_to_all(&self, options: &mut Options) {
         let for_all = |figures: &[ForTrace]| {
             let unnamed = figures.iter().find(|(trace, _)| trace.is_none());
             unnamed.map(|&(_, figure)| figure)
