@@ -160,7 +160,7 @@ def stored(table: str, *labels: str) -> list[str]:
 
 
 def beside_the_papers() -> Rows:
-    yield ["scheduler", "figure", "the paper", "MQSim's settings", "32 commands inside"]
+    yield ["scheduler", "figure", "the paper", "MQSim's settings", "no cache, room for 32 commands"]
     *_, fairness, _, speedup = stored("flin-conditions", "70% full", "20%")
     yield ["FLIN", "fairness ÷ the better baseline's", "1.70", fairness, ""]
     yield ["FLIN", "weighted speedup ÷ the same", "1.47", speedup, ""]
