@@ -22,7 +22,7 @@ jobs:
 
   dependencies:
     runs-on: ubuntu-latest
-    container: rust:1.89-bookworm
+    container: rust:1.93-bookworm
     steps:
       - uses: actions/checkout@v4
       - name: The oldest Rust that Cargo.toml names is enough

@@ -10,10 +10,8 @@ use std::collections::BinaryHeap;
 
 use fastrand::Rng;
 
-use crate::profile::VolumeSettings;
+use crate::profile::{VolumeSettings, MIB};
 use crate::{Command, Completion, Nanos, Op};
-
-const MIB: f64 = (1 << 20) as f64;
 
 /// Tokens come at a steady rate, up to a limit. Times are in seconds.
 struct Bucket {
@@ -98,7 +96,7 @@ impl Volume {
 
     /// When the command has its tokens.
     fn pass(&mut self, command: &Command) -> Nanos {
-        let [requests, bytes] = charge(&self.settings, command);
+        let [requests, bytes] = self.settings.charge(command);
         let charges = [requests, bytes, requests];
         let from = self.passed_at.max(self.now.seconds());
         let times = self
@@ -121,20 +119,4 @@ impl Volume {
         };
         Nanos::from_micros(least_us - network.jitter_us * (1.0 - self.rng.f64()).ln())
     }
-}
-
-/// What a command counts as: so many requests, and so many bytes.
-fn charge(settings: &VolumeSettings, command: &Command) -> [f64; 2] {
-    match (command.op, settings.volume.request_kib) {
-        (Op::Flush, _) => [0.0; 2],
-        (Op::Discard, _) => [1.0, 0.0],
-        (_, 0) => [1, command.bytes].map(f64::from),
-        (_, kib) => [command.bytes.div_ceil(kib << 10), command.bytes].map(f64::from),
-    }
-}
-
-/// The seconds of the tighter limit that a command takes, while credits last.
-pub(crate) fn demand(settings: &VolumeSettings, command: &Command) -> f64 {
-    let [requests, bytes] = charge(settings, command);
-    (requests / settings.volume.iops).max(bytes / MIB / settings.volume.mib_per_s)
 }

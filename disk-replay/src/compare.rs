@@ -5,10 +5,10 @@
 use std::collections::BTreeMap;
 
 use super::engine::{Outcome, Task};
+use super::evidence::Evidence;
 use super::host::{HostScheduler, NO_HOST};
 use super::plan::Plan;
 use super::report::{FlowReport, Run};
-use super::tenant::Evidence;
 use crate::error::Result;
 use crate::{Nanos, Scheduler};
 

@@ -22,6 +22,8 @@
 mod compare;
 mod disk;
 mod engine;
+mod evidence;
+mod excerpt;
 mod host;
 mod jobs;
 mod layout;
@@ -34,6 +36,7 @@ mod program;
 pub mod real;
 mod report;
 pub mod score;
+mod source;
 mod spool;
 mod spread;
 mod tenant;
@@ -50,6 +53,7 @@ use io_readers::{error, trace, Error, Result};
 
 use compare::Comparison;
 use engine::{Outcome, Task};
+pub use evidence::TenantReport;
 pub use host::HostScheduler;
 pub use observer::{Observer, Request, RunObserver};
 pub use pace::Pace;
@@ -57,7 +61,6 @@ use plan::Plan;
 pub use program::ProgramFile;
 pub use report::{FlowReport, Phase, Report, Run, Slowdowns};
 pub use spread::{FlowSpread, Range, Spread, TenantSpread};
-pub use tenant::TenantReport;
 pub use workload::{InputReport, Workload};
 
 /// How to replay. The results depend on all of these but `threads` and `observer`.

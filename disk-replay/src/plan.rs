@@ -5,13 +5,14 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use io_readers::job::{Generator, Planned, Spec};
+use io_readers::job::{Generator, Spec};
 
 use super::disk::Shape;
+use super::excerpt::Excerpt;
 use super::host::Tenants;
 use super::layout;
-use super::pace::Excerpt;
 use super::program::Threads;
+use super::source::Source;
 use super::tenant::{self, Tenant};
 use super::workload::{Origin, Trace, Workload};
 use super::{InputReport, Options};
@@ -25,26 +26,6 @@ const HOST_QUEUE: u32 = 512;
 /// jobs. Each takes memory, in every simulation that runs at once.
 const MAX_OUTSTANDING: u64 = 1 << 21;
 const MAX_FILES: u64 = 1 << 21;
-
-pub(super) trait Source {
-    /// Called once, when the flow may begin. Requests before the time returned are not measured.
-    fn start(&mut self, now: Nanos) -> Nanos {
-        now
-    }
-
-    /// Asked at `now` whenever the flow has room for a request, until it answers `None`.
-    fn next(&mut self, now: Nanos) -> Result<Option<Planned>>;
-}
-
-impl Source for Generator<'_> {
-    fn start(&mut self, now: Nanos) -> Nanos {
-        Generator::start(self, now)
-    }
-
-    fn next(&mut self, now: Nanos) -> Result<Option<Planned>> {
-        Ok(Generator::next(self, now))
-    }
-}
 
 /// One flow, ready to run from its start.
 pub(super) enum Load<'a> {

@@ -4,9 +4,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::score::Verdict;
-use crate::{FlowReport, Run, TenantReport};
-
 /// One figure over the rounds that have it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Range {
@@ -18,105 +15,44 @@ pub struct Range {
     pub greatest: f64,
 }
 
-/// The figures of a [`Run`] over all rounds.
+/// The figures of a [`Run`](crate::Run) over all rounds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Spread {
     /// How often the run was made.
     pub rounds: usize,
-    /// Of [`Run::worst_of_due`].
+    /// Of [`Run::worst_of_due`](crate::Run::worst_of_due).
     pub worst_of_due: Option<Range>,
-    /// Of [`Run::kept_sum`].
+    /// Of [`Run::kept_sum`](crate::Run::kept_sum).
     pub kept_sum: Option<Range>,
-    /// In the order of [`Run::flows`].
+    /// In the order of [`Run::flows`](crate::Run::flows).
     pub flows: Vec<FlowSpread>,
-    /// In the order of [`Run::tenants`].
+    /// In the order of [`Run::tenants`](crate::Run::tenants).
     pub tenants: Vec<TenantSpread>,
 }
 
-/// The figures of a [`FlowReport`] over all rounds.
+/// The figures of a [`FlowReport`](crate::FlowReport) over all rounds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FlowSpread {
-    /// Of [`FlowReport::iops`].
+    /// Of [`FlowReport::iops`](crate::FlowReport::iops).
     pub iops: Option<Range>,
-    /// Of [`FlowReport::mean_us`].
+    /// Of [`FlowReport::mean_us`](crate::FlowReport::mean_us).
     pub mean_us: Option<Range>,
 }
 
-/// The figures of a [`TenantReport`] over all rounds.
+/// The figures of a [`TenantReport`](crate::TenantReport) over all rounds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TenantSpread {
-    /// Of [`TenantReport::kept`].
+    /// Of [`TenantReport::kept`](crate::TenantReport::kept).
     pub kept: Option<Range>,
-    /// Of [`TenantReport::bytes_per_s`].
+    /// Of [`TenantReport::bytes_per_s`](crate::TenantReport::bytes_per_s).
     pub bytes_per_s: Option<Range>,
-    /// Of [`TenantReport::alone_bytes_per_s`], which shows how the disk drifted.
+    /// Of [`TenantReport::alone_bytes_per_s`](crate::TenantReport::alone_bytes_per_s), which shows how the disk drifted.
     pub alone_bytes_per_s: Option<Range>,
     /// Of the 99th percentile of its waits.
     pub wait_p99_us: Option<Range>,
-    /// The rounds in which its verdict was [`Verdict::WorseOff`].
+    /// The rounds in which its verdict was [`Verdict::WorseOff`](crate::score::Verdict::WorseOff).
     pub worse_off_rounds: usize,
-}
-
-fn range<T>(rounds: &[T], figure: impl Fn(&T) -> Option<f64>) -> Option<Range> {
-    let mut figures: Vec<f64> = rounds.iter().filter_map(figure).collect();
-    figures.sort_by(f64::total_cmp);
-    Some(Range {
-        least: *figures.first()?,
-        median: figures[(figures.len() - 1) / 2],
-        greatest: *figures.last()?,
-    })
-}
-
-fn flow_spread(rounds: Vec<&FlowReport>) -> FlowSpread {
-    FlowSpread {
-        iops: range(&rounds, |flow| Some(flow.iops)),
-        mean_us: range(&rounds, |flow| (flow.requests > 0).then_some(flow.mean_us)),
-    }
-}
-
-fn tenant_spread(rounds: Vec<&TenantReport>) -> TenantSpread {
-    let verdicts = rounds.iter().filter_map(|tenant| tenant.verdict);
-    TenantSpread {
-        kept: range(&rounds, |tenant| tenant.kept),
-        bytes_per_s: range(&rounds, |tenant| Some(tenant.bytes_per_s)),
-        alone_bytes_per_s: range(&rounds, |tenant| Some(tenant.alone_bytes_per_s)),
-        wait_p99_us: range(&rounds, |tenant| Some(tenant.waits?.p99_us)),
-        worse_off_rounds: verdicts
-            .filter(|&verdict| verdict == Verdict::WorseOff)
-            .count(),
-    }
-}
-
-/// The round whose worst tenant did neither best nor worst, with the spread of them all. One round
-/// is kept whole, since medians from several would not add up.
-pub(crate) fn middle(mut rounds: Vec<Run>) -> Option<Run> {
-    let first = rounds.first()?;
-    let flows = |index| rounds.iter().map(|run| &run.flows[index]).collect();
-    let tenants = |index| rounds.iter().map(|run| &run.tenants[index]).collect();
-    let spread = Spread {
-        rounds: rounds.len(),
-        worst_of_due: range(&rounds, |run| run.worst_of_due),
-        kept_sum: range(&rounds, |run| Some(run.kept_sum)),
-        flows: (0..first.flows.len()).map(flows).map(flow_spread).collect(),
-        tenants: (0..first.tenants.len())
-            .map(tenants)
-            .map(tenant_spread)
-            .collect(),
-    };
-    // A lone tenant keeps everything in every round, so its rate decides.
-    let rank = |run: &Run| {
-        let iops: f64 = run.flows.iter().map(|flow| flow.iops).sum();
-        (run.worst_of_due.unwrap_or(0.0), iops)
-    };
-    rounds.sort_by(|a, b| {
-        let (a, b) = (rank(a), rank(b));
-        a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1))
-    });
-    Some(Run {
-        spread: Some(spread),
-        ..rounds.swap_remove((rounds.len() - 1) / 2)
-    })
 }

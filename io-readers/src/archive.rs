@@ -5,23 +5,7 @@
 use std::io::{self, Seek};
 
 use crate::error::{Error, Result};
-use crate::input::Input;
-
-#[derive(Clone, Copy)]
-pub(crate) enum Kind {
-    Tar,
-    Zip,
-}
-
-impl Kind {
-    pub(crate) fn of(head: &[u8]) -> Option<Self> {
-        match (head, head.get(257..263)) {
-            ([b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..], _) => Some(Self::Zip),
-            (_, Some(b"ustar\0" | b"ustar ")) => Some(Self::Tar),
-            _ => None,
-        }
-    }
-}
+use crate::input::{Archive, Input};
 
 /// What macOS adds for each file.
 fn is_resource_fork(path: &str) -> bool {
@@ -35,8 +19,8 @@ pub(crate) fn each_file(input: Input, visit: &mut dyn FnMut(Input) -> Result<()>
     let name = input.name.clone();
     let failed = |cause: &dyn std::fmt::Display| Error::at(&name, cause);
     let member = |path: &str| format!("{name}({})", path.escape_debug());
-    match Kind::of(input.head()).ok_or_else(|| failed(&"this is no archive"))? {
-        Kind::Tar => {
+    match Archive::of(input.head()).ok_or_else(|| failed(&"this is no archive"))? {
+        Archive::Tar => {
             let cut_off = input.cut_off();
             let mut archive = tar::Archive::new(input.bytes());
             let mut whole = true;
@@ -63,7 +47,7 @@ pub(crate) fn each_file(input: Input, visit: &mut dyn FnMut(Input) -> Result<()>
             }
             Ok(whole && !cut_off.get())
         }
-        Kind::Zip => {
+        Archive::Zip => {
             // Its directory is at the end, and the input may be a pipe.
             let spooled = tempfile::tempfile().and_then(|mut file| {
                 io::copy(&mut input.bytes(), &mut file)?;

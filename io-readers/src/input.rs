@@ -11,13 +11,28 @@ use std::rc::Rc;
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::archive;
 use crate::compression::{self, Method};
 use crate::error::{Error, Result};
 
 const MAX_LINE_BYTES: usize = 1 << 16;
 const MAX_SMALL_TEXT_BYTES: u64 = 1 << 20;
 const HEAD_BYTES: u64 = 1 << 16;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Archive {
+    Tar,
+    Zip,
+}
+
+impl Archive {
+    pub(crate) fn of(head: &[u8]) -> Option<Self> {
+        match (head, head.get(257..263)) {
+            ([b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..], _) => Some(Self::Zip),
+            (_, Some(b"ustar\0" | b"ustar ")) => Some(Self::Tar),
+            _ => None,
+        }
+    }
+}
 
 /// A decompressed stream whose first bytes can be looked at.
 pub struct Input<'a> {
@@ -118,7 +133,7 @@ impl<'a> Input<'a> {
     /// All of a text that is small by nature, such as a profile or a job file.
     pub fn small_text(self) -> Result<String> {
         let (name, cut_off) = (self.name.clone(), self.cut_off());
-        if archive::Kind::of(&self.head).is_some() {
+        if Archive::of(&self.head).is_some() {
             return Err(Error::at(name, "this is an archive: unpack it"));
         }
         let mut bytes = Vec::new();

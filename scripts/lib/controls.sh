@@ -2,18 +2,19 @@
 # shellcheck shell=bash
 # Linux's own controls beside mqflashfq, and the settings of theirs that are tried.
 
-IO_COST=io.cost:${COST_MODEL// /:}
 # The disk's own speeds, from that model.
 IO_MAX=io.max=io.max:rbps=155000000:riops=16500:wbps=32000000:wiops=7800
 
-# A read takes 0.7 ms alone. These are io.cost with no targets at a part of the disk's speed, and with targets.
+# at_rate PERCENT: io.cost with no targets, at that part of the disk's speed.
+at_rate() { echo "$IO_COST:min=$1:max=$1"; }
+
 io_cost_settings() {
     local percent micros settings=()
     for percent in 25 50 75 100; do
-        settings+=("rate-$percent=$IO_COST:min=$percent:max=$percent")
+        settings+=("rate-$percent=$(at_rate $percent)")
     done
     for micros in 1000 1500 2500 5000; do
-        settings+=("target-$micros=$IO_COST:rpct=90:rlat=$micros:wpct=90:wlat=$((micros * 8)):min=10:max=100")
+        settings+=("target-$micros=$(with_target $micros)")
     done
     (IFS=, && echo "${settings[*]}")
 }
@@ -25,5 +26,5 @@ search_io_cost() { compare search 'scan backup commit' "$(io_cost_settings)"; }
 
 compare_controls() {
     compare controls 'alone weights scan writer backup commit burst' \
-        "${1:-none,bfq,$IO_MAX,tuned-io.cost=$TUNED_IO_COST,mqflashfq}"
+        "${1:-none,bfq,$IO_MAX,rate-25=$(at_rate 25),target-1500=$TUNED_IO_COST,mqflashfq}"
 }

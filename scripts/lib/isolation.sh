@@ -4,7 +4,13 @@
 
 # shellcheck source=tests/filesystems/ssd.sh
 . "$REPO/tests/filesystems/ssd.sh"
-TUNED_IO_COST=io.cost:${COST_MODEL// /:}:${COST_TARGETS// /:}
+IO_COST=io.cost:${COST_MODEL// /:}
+
+# with_target MICROSECONDS: io.cost with that target for reads, which take 700 alone.
+with_target() { echo "$IO_COST:rpct=90:rlat=$1:wpct=90:wlat=$(($1 * 8)):min=10:max=100"; }
+
+# The best for `backup`, of the settings that `scripts/measure io.cost` tries.
+TUNED_IO_COST=$(with_target 1500)
 # shellcheck disable=SC2034 # for the scripts that source this
 PEERS=none,bfq,tuned-io.cost=$TUNED_IO_COST
 

@@ -97,7 +97,7 @@ impl Firmware {
         let mut delay = self.latency + jitter;
         if op.is_write() && bytes > PAGE_BYTES {
             let rest = self.write_us_per_byte * f64::from(bytes - PAGE_BYTES);
-            delay = delay + Nanos::from_micros(self.long_write_us + rest);
+            delay += Nanos::from_micros(self.long_write_us + rest);
         }
         self.last_ready = self.last_ready.max(self.busy_until + delay);
         let queue = usize::from(op == Op::Read && !self.in_order);

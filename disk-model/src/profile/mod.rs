@@ -21,7 +21,7 @@ pub(crate) use settings::{
     ChannelFirst, InitialState, MultiPlane, Settings, VictimRule, ENTRY_BYTES, MAX_PAGE_TYPES,
     MAX_PLANE_PAGES,
 };
-pub(crate) use volume::VolumeSettings;
+pub(crate) use volume::{VolumeSettings, MIB};
 
 const VERSION: i64 = 1;
 const VOLUME_BLOCK_BYTES: u32 = 4096;
@@ -155,7 +155,7 @@ impl Profile {
     pub fn demand(&self, command: &Command) -> f64 {
         match &self.model {
             Model::Ssd(settings) => settings.demand(command),
-            Model::Volume(settings) => crate::volume::demand(settings, command),
+            Model::Volume(settings) => settings.demand(command),
         }
     }
 

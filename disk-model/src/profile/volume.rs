@@ -6,6 +6,9 @@ use serde::Deserialize;
 
 use super::limits::within;
 use crate::error::{Error, Result};
+use crate::{Command, Op};
+
+pub(crate) const MIB: f64 = (1 << 20) as f64;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -53,6 +56,22 @@ impl Default for Credits {
 }
 
 impl VolumeSettings {
+    /// What a command counts as: so many requests, and so many bytes.
+    pub(crate) fn charge(&self, command: &Command) -> [f64; 2] {
+        match (command.op, self.volume.request_kib) {
+            (Op::Flush, _) => [0.0; 2],
+            (Op::Discard, _) => [1.0, 0.0],
+            (_, 0) => [1, command.bytes].map(f64::from),
+            (_, kib) => [command.bytes.div_ceil(kib << 10), command.bytes].map(f64::from),
+        }
+    }
+
+    /// The seconds of the tighter limit that a command takes, while credits last.
+    pub(super) fn demand(&self, command: &Command) -> f64 {
+        let [requests, bytes] = self.charge(command);
+        (requests / self.volume.iops).max(bytes / MIB / self.volume.mib_per_s)
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         within! { self;
             volume.size_gib: 1, 65_536;

@@ -10,6 +10,7 @@ mod cpu;
 mod rehearsal;
 #[allow(unsafe_code)]
 mod ring;
+mod rounds;
 mod scratch;
 
 use std::num::NonZeroUsize;
@@ -26,7 +27,7 @@ use crate::compare::{self, Comparison};
 use crate::engine::{self, Outcome, Task};
 use crate::error::{Error, Result};
 use crate::plan::Plan;
-use crate::{spread, Options, Report, Run, Workload};
+use crate::{Options, Report, Run, Workload};
 
 /// What stands for the device's scheduler in the results, since a real disk does not tell.
 pub const SCHEDULER: &str = "disk";
@@ -168,7 +169,10 @@ impl Storage {
             empty_drive: false,
             baseline: SCHEDULER.to_owned(),
             warnings,
-            runs: by_host.into_iter().filter_map(spread::middle).collect(),
+            runs: by_host
+                .into_iter()
+                .filter_map(self::rounds::middle)
+                .collect(),
         })
     }
 

@@ -80,7 +80,7 @@ impl Opened {
     }
 
     pub(crate) fn from_input(input: Input<'static>) -> Result<Self> {
-        if archive::Kind::of(input.head()).is_some() {
+        if crate::input::Archive::of(input.head()).is_some() {
             return Ok(Self::Archive(input));
         }
         if !binary::recognises(input.head()) {

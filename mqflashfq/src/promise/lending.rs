@@ -55,7 +55,7 @@ pub(super) struct Haste {
 
 impl Haste {
     pub(super) fn recover(&mut self, elapsed: u64) {
-        self.spent = self.spent.saturating_sub(elapsed / HASTE.1);
+        self.spent = self.spent.saturating_sub(scale(elapsed, 1, HASTE.1));
     }
 
     /// A cache takes in a moment what keeps the disk at work for long, so this goes by what was sent.
