@@ -7,9 +7,9 @@
 
 #include <linux/version.h>
 
-/* No probe can see what older kernels do otherwise, such as limit_depth() without an hctx. */
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 12, 0)
-#error "fairio needs Linux 6.12 or newer"
+/* Older kernels' Makefiles know nothing of rustc. */
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 1, 0)
+#error "fairio needs Linux 6.1 or newer"
 #endif
 #if !defined(CONFIG_BLK_CGROUP) || !defined(CONFIG_64BIT)
 #error "fairio needs a 64-bit kernel with CONFIG_BLK_CGROUP=y"
@@ -55,8 +55,6 @@ const u16 FAIRIO_PRIO_CLASS = IOPRIO_CLASS_MASK << IOPRIO_CLASS_SHIFT;
 const u16 FAIRIO_PRIO_REAL_TIME = IOPRIO_CLASS_RT << IOPRIO_CLASS_SHIFT;
 const u16 FAIRIO_PRIO_BEST_EFFORT = IOPRIO_CLASS_BE << IOPRIO_CLASS_SHIFT;
 const u16 FAIRIO_PRIO_IDLE = IOPRIO_CLASS_IDLE << IOPRIO_CLASS_SHIFT;
-const blk_insert_t FAIRIO_INSERT_AT_HEAD = BLK_MQ_INSERT_AT_HEAD;
-const blk_features_t FAIRIO_FEAT_FUA = BLK_FEAT_FUA;
 #endif
 
 unsigned long fairio_helper_spin_lock_irqsave(spinlock_t *lock)
@@ -125,11 +123,6 @@ void fairio_helper_trace_debt(struct request_queue *q, u64 cgroup, const char *r
 	trace_fairio_debt(disk_devt(q->disk), cgroup, reason, bytes, delay_us);
 }
 
-u64 fairio_helper_now(void)
-{
-	return blk_time_get_ns();
-}
-
 unsigned int fairio_helper_cpu(void)
 {
 	return raw_smp_processor_id();
@@ -146,7 +139,7 @@ bool fairio_helper_arrival(struct list_head *list, u64 *now, unsigned int *cpu)
 	bool unplugged = !current->plug && in_task() && !irqs_disabled();
 
 	*cpu = rq->mq_ctx->cpu;
-	*now = unplugged && (rq->rq_flags & RQF_IO_STAT) ? rq->start_time_ns : blk_time_get_ns();
+	*now = unplugged && (rq->rq_flags & RQF_IO_STAT) ? rq->start_time_ns : fairio_helper_now();
 	return unplugged;
 }
 
@@ -181,10 +174,13 @@ u32 fairio_helper_task_id(void)
 bool fairio_helper_task_is_blocked(u32 id)
 {
 	struct task_struct *task;
+	bool is_blocked;
 
-	guard(rcu)();
+	rcu_read_lock();
 	task = pid_task(find_pid_ns(id, &init_pid_ns), PIDTYPE_PID);
-	return task && READ_ONCE(task->__state) == TASK_UNINTERRUPTIBLE;
+	is_blocked = task && READ_ONCE(task->__state) == TASK_UNINTERRUPTIBLE;
+	rcu_read_unlock();
+	return is_blocked;
 }
 
 u16 fairio_helper_current_ioprio(void)

@@ -2,10 +2,28 @@
 
 /* The helpers that differ between kernels. c/helpers.c includes this. */
 
+#include <generated/utsrelease.h>
 #include <linux/sched/mm.h>
 #include <linux/task_work.h>
+#include <linux/utsname.h>
 
 #include "probes.h"
+#include "compat/groups.c"
+
+#ifdef __BINDGEN__
+/* Some kernels have these in unions, which changes their names in Rust. */
+const size_t FAIRIO_OFFSET_OF_PRIV = offsetof(struct request, elv.priv);
+const size_t FAIRIO_OFFSET_OF_FIFO_TIME = offsetof(struct request, fifo_time);
+#ifdef FAIRIO_INSERT_TAKES_FLAGS
+const blk_insert_t FAIRIO_INSERT_AT_HEAD = BLK_MQ_INSERT_AT_HEAD;
+#endif
+#endif
+
+#ifdef FAIRIO_WBT_TAKES_DISK
+#define wbt_owner(q) ((q)->disk)
+#else
+#define wbt_owner(q) (q)
+#endif
 
 struct blk_mq_hw_ctx *fairio_helper_map_queue(struct request_queue *q, blk_opf_t opf)
 {
@@ -28,22 +46,22 @@ bool fairio_helper_in_batch(void)
 
 void fairio_helper_wbt_disable(struct request_queue *q)
 {
-#ifdef FAIRIO_WBT_QUEUE_FLAG
+#if defined(FAIRIO_WBT_QUEUE_FLAG)
 	blk_queue_flag_set(QUEUE_FLAG_DISABLE_WBT_DEF, q);
-#else
+#elif defined(FAIRIO_WBT_ELEVATOR_FLAG)
 	set_bit(ELEVATOR_FLAG_DISABLE_WBT, &q->elevator->flags);
 #endif
-	wbt_disable_default(q->disk);
+	wbt_disable_default(wbt_owner(q));
 }
 
 void fairio_helper_wbt_enable(struct request_queue *q)
 {
-#ifdef FAIRIO_WBT_QUEUE_FLAG
+#if defined(FAIRIO_WBT_QUEUE_FLAG)
 	blk_queue_flag_clear(QUEUE_FLAG_DISABLE_WBT_DEF, q);
-#else
+#elif defined(FAIRIO_WBT_ELEVATOR_FLAG)
 	clear_bit(ELEVATOR_FLAG_DISABLE_WBT, &q->elevator->flags);
 #endif
-	wbt_enable_default(q->disk);
+	wbt_enable_default(wbt_owner(q));
 }
 
 void fairio_helper_hrtimer_setup(struct hrtimer *timer,
@@ -74,23 +92,61 @@ bool fairio_helper_task_work_add(struct callback_head *work)
 #endif
 }
 
-/* Opens and closes the disk that @input names. */
-int fairio_helper_check_disk(char *input, const struct blkcg_policy *policy)
+u64 fairio_helper_now(void)
 {
-	struct blkg_conf_ctx ctx;
-	int ret;
-
-	blkg_conf_init(&ctx, input);
-#ifdef FAIRIO_CONF_CLOSE_BDEV
-	ret = blkg_conf_open_bdev(&ctx);
-	if (!ret)
-		blkg_conf_close_bdev(&ctx);
+#ifdef FAIRIO_PLUG_KEEPS_TIME
+	return blk_time_get_ns();
 #else
-	/* Only this is exported. It opens the disk before it asks whether the policy is active. */
-	ret = blkg_conf_prep(&blkcg_root, policy, &ctx);
-	blkg_conf_exit(&ctx);
+	return ktime_get_ns();
 #endif
-	return ret == -EOPNOTSUPP ? 0 : ret;
+}
+
+/* Whether writes reach the elevator with REQ_FUA. */
+bool fairio_helper_sees_fua(struct request_queue *q)
+{
+#if defined(FAIRIO_FLUSHES_BYPASS)
+	return false;
+#elif defined(FAIRIO_LIMITS_HAVE_FEATURES)
+	return q->limits.features & BLK_FEAT_FUA;
+#else
+	return test_bit(QUEUE_FLAG_FUA, &q->queue_flags);
+#endif
+}
+
+#ifdef FAIRIO_FLUSHES_BYPASS
+/* If not, the flush machinery has the memory of elv.priv. */
+bool fairio_helper_was_prepared(struct request *rq)
+{
+	return rq->rq_flags & RQF_ELVPRIV;
+}
+
+/* Takes the commands that a plug has mixed into @list. Returns whether any request is left. */
+bool fairio_helper_send_passthrough(struct blk_mq_hw_ctx *hctx, struct list_head *list)
+{
+	struct request *rq, *next;
+	unsigned long flags;
+
+	list_for_each_entry_safe(rq, next, list, queuelist) {
+		if (!blk_rq_is_passthrough(rq))
+			continue;
+		spin_lock_irqsave(&hctx->lock, flags);
+		list_move_tail(&rq->queuelist, &hctx->dispatch);
+		spin_unlock_irqrestore(&hctx->lock, flags);
+	}
+	return !list_empty(list);
+}
+#endif
+
+/*
+ * With CONFIG_MODVERSIONS the loader lets another release pass, and no checksum covers all of the
+ * private headers. Their layout was checked against this one alone.
+ */
+bool fairio_helper_is_own_kernel(void)
+{
+	if (!strcmp(init_utsname()->release, UTS_RELEASE))
+		return true;
+	pr_err("fairio: built for Linux %s, and this is %s\n", UTS_RELEASE, init_utsname()->release);
+	return false;
 }
 
 #ifndef FAIRIO_CORE_ALLOCATES_DATA

@@ -11,7 +11,7 @@ use kernel::prelude::*;
 use kernel::str::Formatter;
 use sched_core::DeviceNumber;
 
-use crate::bindings::{self, elevator_queue, request_queue};
+use crate::bindings::{self, blk_mq_hw_ctx, elevator_queue, list_head, request_queue};
 
 /// An elevator's life, in the steps that the newest kernels take.
 pub(crate) trait Lifecycle {
@@ -40,8 +40,21 @@ pub(crate) trait Lifecycle {
     unsafe fn depth_updated(queue: *mut request_queue);
 }
 
+/// The hooks that see requests, as the newest kernels call them.
+pub(crate) trait Requests {
+    /// # Safety
+    ///
+    /// These must be the arguments of a running `insert_requests`, with a list that is not empty.
+    unsafe fn insert(hctx: *mut blk_mq_hw_ctx, list: *mut list_head, at_head: bool);
+
+    /// # Safety
+    ///
+    /// These must be those of a running `completed_request`, for a request that was prepared.
+    unsafe fn completed(request: *mut bindings::request, now: u64);
+}
+
 /// Fills in the hooks that lead to `L`.
-pub(crate) fn describe<L: Lifecycle>(ops: &mut bindings::elevator_mq_ops) {
+pub(crate) fn describe<L: Lifecycle + Requests>(ops: &mut bindings::elevator_mq_ops) {
     #[cfg(FAIRIO_CORE_ALLOCATES_DATA)]
     {
         ops.alloc_sched_data = Some(alloc_sched_data::<L>);
@@ -50,6 +63,41 @@ pub(crate) fn describe<L: Lifecycle>(ops: &mut bindings::elevator_mq_ops) {
     ops.init_sched = Some(init_sched::<L>);
     ops.exit_sched = Some(exit_sched::<L>);
     ops.depth_updated = Some(depth_updated::<L>);
+    ops.insert_requests = Some(insert_requests::<L>);
+    ops.completed_request = Some(completed_request::<L>);
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn insert_requests<L: Requests>(
+    hctx: *mut blk_mq_hw_ctx,
+    list: *mut list_head,
+    #[cfg(FAIRIO_INSERT_TAKES_FLAGS)] flags: bindings::blk_insert_t,
+    #[cfg(not(FAIRIO_INSERT_TAKES_FLAGS))] at_head: bool,
+) {
+    #[cfg(FAIRIO_INSERT_TAKES_FLAGS)]
+    let at_head = flags & bindings::FAIRIO_INSERT_AT_HEAD != 0;
+    #[cfg(FAIRIO_FLUSHES_BYPASS)]
+    // SAFETY: These are the arguments of this hook, whose caller runs the queue.
+    if !unsafe { bindings::fairio_helper_send_passthrough(hctx, list) } {
+        return;
+    }
+    // SAFETY: These are the arguments of this hook, and the list is not empty.
+    unsafe { L::insert(hctx, list, at_head) }
+}
+
+/// # Safety
+///
+/// See the module's documentation.
+unsafe extern "C" fn completed_request<L: Requests>(request: *mut bindings::request, now: u64) {
+    #[cfg(FAIRIO_FLUSHES_BYPASS)]
+    // SAFETY: The request is still live.
+    if !unsafe { bindings::fairio_helper_was_prepared(request) } {
+        return;
+    }
+    // SAFETY: These are the arguments of this hook, and `prepare_request` saw the request.
+    unsafe { L::completed(request, now) }
 }
 
 /// Runs before the queue is frozen, when reclaim may still write to it.
@@ -166,7 +214,7 @@ unsafe extern "C" fn depth_updated<L: Lifecycle>(queue: *mut request_queue) {
 ///
 /// See the module's documentation.
 #[cfg(not(FAIRIO_DEPTH_PER_QUEUE))]
-unsafe extern "C" fn depth_updated<L: Lifecycle>(hctx: *mut bindings::blk_mq_hw_ctx) {
+unsafe extern "C" fn depth_updated<L: Lifecycle>(hctx: *mut blk_mq_hw_ctx) {
     // SAFETY: blk-mq changes the depth only of a frozen queue. Each of its hardware queues has
     // scheduler tags meanwhile, the old ones or the new.
     unsafe { L::depth_updated((*hctx).queue) }
@@ -182,6 +230,60 @@ unsafe extern "C" fn depth_updated<L: Lifecycle>(hctx: *mut bindings::blk_mq_hw_
 pub(crate) unsafe fn scheduler_tags(queue: *mut request_queue) -> u32 {
     // SAFETY: The caller guarantees it.
     (unsafe { (*queue).nr_requests }) as u32
+}
+
+/// `elv.priv` of a request.
+#[inline]
+pub(crate) fn private_words(request: *mut bindings::request) -> *mut [*mut c_void; 2] {
+    request
+        .wrapping_byte_add(bindings::FAIRIO_OFFSET_OF_PRIV)
+        .cast()
+}
+
+/// `fifo_time` of a request.
+#[inline]
+pub(crate) fn fifo_time(request: *mut bindings::request) -> *mut u64 {
+    request
+        .wrapping_byte_add(bindings::FAIRIO_OFFSET_OF_FIFO_TIME)
+        .cast()
+}
+
+/// A cgroup's data for one disk, which begins with a `fairio_group_header` of zeros.
+pub(crate) trait PolicyData {
+    /// # Safety
+    ///
+    /// `disk` must be live, and `gfp` must suit the calling context.
+    unsafe fn alloc(
+        disk: *mut bindings::gendisk,
+        gfp: bindings::gfp_t,
+    ) -> *mut bindings::blkg_policy_data;
+}
+
+/// # Safety
+///
+/// Only for use as `pd_alloc_fn`.
+#[cfg(FAIRIO_POLICY_TAKES_DISK)]
+pub(crate) unsafe extern "C" fn alloc_policy_data<D: PolicyData>(
+    disk: *mut bindings::gendisk,
+    _blkcg: *mut bindings::blkcg,
+    gfp: bindings::gfp_t,
+) -> *mut bindings::blkg_policy_data {
+    // SAFETY: The disk is live, and the caller chose `gfp` for this context.
+    unsafe { D::alloc(disk, gfp) }
+}
+
+/// # Safety
+///
+/// Only for use as `pd_alloc_fn`.
+#[cfg(not(FAIRIO_POLICY_TAKES_DISK))]
+pub(crate) unsafe extern "C" fn alloc_policy_data<D: PolicyData>(
+    gfp: bindings::gfp_t,
+    queue: *mut request_queue,
+    _blkcg: *mut bindings::blkcg,
+) -> *mut bindings::blkg_policy_data {
+    // SAFETY: The policy is active only with an elevator, and a queue that has one has its disk.
+    // The caller chose `gfp` for this context.
+    unsafe { D::alloc((*queue).disk, gfp) }
 }
 
 /// Fails with `ENODEV` unless `device` is a whole disk.

@@ -10,8 +10,10 @@
 
 #include <linux/blkdev.h>
 
+#include "blk.h"
 #include "blk-cgroup.h"
 #include "blk-mq-sched.h"
+#include "blk-wbt.h"
 
 #define HOOK_IS(hook, type) static_assert(__same_type(((struct elevator_mq_ops *)0)->hook, type))
 
@@ -40,5 +42,33 @@ static void __maybe_unused probe(void)
 #endif
 #ifdef PROBE_CONF_CLOSE_BDEV
 	(void)blkg_conf_close_bdev;
+#endif
+#ifdef PROBE_CONF_INIT
+	(void)blkg_conf_init;
+#endif
+#ifdef PROBE_PLUG_KEEPS_TIME
+	(void)blk_time_get_ns;
+#endif
+#ifdef PROBE_LIMITS_HAVE_FEATURES
+	(void)BLK_FEAT_FUA;
+#endif
+#ifdef PROBE_INSERT_TAKES_FLAGS
+	(void)BLK_MQ_INSERT_AT_HEAD;
+#endif
+#ifdef PROBE_FLUSHES_BYPASS
+	(void)RQF_ELVPRIV;
+#endif
+#ifdef PROBE_WBT_ELEVATOR_FLAG
+	(void)ELEVATOR_FLAG_DISABLE_WBT;
+#endif
+#ifdef PROBE_WBT_TAKES_DISK
+	static_assert(__same_type(&wbt_enable_default, void (*)(struct gendisk *)));
+#endif
+#ifdef PROBE_POLICY_TAKES_DISK
+	static_assert(__same_type(&blkcg_activate_policy,
+				  int (*)(struct gendisk *, const struct blkcg_policy *)));
+#endif
+#ifdef PROBE_DEACTIVATION_FREES_ALL
+	(void)sizeof(((struct request_queue *)0)->blkcg_mutex);
 #endif
 }

@@ -41,9 +41,10 @@ impl Registration {
         policy.dfl_cftypes = files;
         policy.cpd_alloc_fn = Some(Weights::alloc);
         policy.cpd_free_fn = Some(Weights::free);
-        policy.pd_alloc_fn = Some(Group::alloc);
+        policy.pd_alloc_fn = Some(compat::alloc_policy_data::<Group>);
         policy.pd_online_fn = Some(Group::online);
-        policy.pd_free_fn = Some(Group::free);
+        // SAFETY: The policy is ours, and is not registered yet.
+        unsafe { bindings::fairio_helper_set_free_fn(policy, Some(Group::free)) };
         // SAFETY: The policy is complete and static, and `drop` unregisters it.
         to_result(unsafe { bindings::blkcg_policy_register(POLICY.get()) }).inspect_err(|&e| {
             if e == ENOSPC {
@@ -100,7 +101,7 @@ impl FlowTable {
 /// this fails or [`deactivate`] returns.
 pub(crate) unsafe fn activate(queue: *mut bindings::request_queue) -> Result {
     // SAFETY: A queue with an elevator has a disk, and the policy is registered.
-    to_result(unsafe { bindings::blkcg_activate_policy((*queue).disk, POLICY.get()) })
+    to_result(unsafe { bindings::fairio_helper_activate_policy(queue, POLICY.get()) })
 }
 
 /// Frees every [`Group`] of `queue`.
@@ -110,7 +111,7 @@ pub(crate) unsafe fn activate(queue: *mut bindings::request_queue) -> Result {
 /// `queue` must be frozen, and [`activate`] must have succeeded for it.
 pub(crate) unsafe fn deactivate(queue: *mut bindings::request_queue) {
     // SAFETY: As in `activate`.
-    unsafe { bindings::blkcg_deactivate_policy((*queue).disk, POLICY.get()) };
+    unsafe { bindings::fairio_helper_deactivate_policy(queue, POLICY.get()) };
 }
 
 /// Fails with `ENODEV` unless `device` is a whole disk, as `io.weight` does.
@@ -189,7 +190,7 @@ impl Weights {
 /// Only `online` uses `spare`.
 #[repr(C)]
 pub(crate) struct Group {
-    header: Opaque<bindings::blkg_policy_data>,
+    header: Opaque<bindings::fairio_group_header>,
     table: core::cell::Cell<Option<NonNull<FlowTable>>>,
     flow: Relaxed<FlowId>,
     /// If not, there was no room for one, and `flow` is the parent's.
@@ -249,13 +250,11 @@ impl Group {
         // SAFETY: `blkg` lasts as long as `bio`, and its queue is in use.
         unsafe { Self::of_blkg(blkg) }
     }
+}
 
-    /// # Safety
-    ///
-    /// Only for use as `pd_alloc_fn`.
-    unsafe extern "C" fn alloc(
+impl compat::PolicyData for Group {
+    unsafe fn alloc(
         disk: *mut bindings::gendisk,
-        _blkcg: *mut bindings::blkcg,
         gfp: bindings::gfp_t,
     ) -> *mut bindings::blkg_policy_data {
         // SAFETY: `disk` is live, and its numbers were fixed before it could get an elevator.
@@ -277,7 +276,9 @@ impl Group {
         // SAFETY: The caller chose `gfp` for this context.
         unsafe { allocate(group, gfp) }.cast()
     }
+}
 
+impl Group {
     /// # Safety
     ///
     /// Only for use as `pd_online_fn`, which runs under `queue_lock` and `blkcg::lock`, and for a

@@ -65,6 +65,10 @@ struct Module {
 
 impl kernel::Module for Module {
     fn init(_module: &'static ThisModule) -> Result<Self> {
+        // SAFETY: It can be called in any context.
+        if !unsafe { bindings::fairio_helper_is_own_kernel() } {
+            return Err(EINVAL);
+        }
         // SAFETY: A module is initialised once, and this is the only call.
         let files = unsafe { cgroup_files::table() };
         Ok(Self {

@@ -109,7 +109,7 @@ unsafe fn disk_of(queue: *mut request_queue) -> Disk {
             .saturating_sub(reserved)
             .saturating_mul(if shares_tags { 1 } else { queues }),
         // SAFETY: As above.
-        fua: unsafe { (*queue).limits.features } & bindings::FAIRIO_FEAT_FUA != 0,
+        fua: unsafe { bindings::fairio_helper_sees_fua(queue) },
     }
 }
 

@@ -14,7 +14,7 @@ use sched_core::{Description, Events, Nanos, Policy};
 use crate::admission;
 use crate::bindings::{self, blk_mq_hw_ctx};
 use crate::cgroup::Group;
-use crate::compat;
+use crate::compat::{self, private_words};
 use crate::elevator::{Elevator, Inserted};
 use crate::hardware_queue::{Cleared, HardwareQueue};
 use crate::lock::IrqLock;
@@ -31,11 +31,23 @@ pub(crate) fn describe<P: Policy>(ops: &mut bindings::elevator_mq_ops) {
     ops.limit_depth = Some(limit_depth::<P>);
     ops.bio_merge = Some(bio_merge::<P>);
     ops.prepare_request = Some(prepare_request::<P>);
-    ops.insert_requests = Some(insert_requests::<P>);
     ops.has_work = Some(has_work::<P>);
     ops.dispatch_request = Some(dispatch_request::<P>);
-    ops.completed_request = Some(completed_request::<P>);
     ops.finish_request = Some(finish_request::<P>);
+}
+
+impl<P: Policy> compat::Requests for Elevator<P> {
+    #[inline]
+    unsafe fn insert(hctx: *mut blk_mq_hw_ctx, list: *mut bindings::list_head, at_head: bool) {
+        // SAFETY: The caller guarantees it.
+        unsafe { insert_requests::<P>(hctx, list, at_head) }
+    }
+
+    #[inline]
+    unsafe fn completed(request: *mut bindings::request, now: u64) {
+        // SAFETY: The caller guarantees it.
+        unsafe { completed_request::<P>(request, now) }
+    }
 }
 
 /// # Safety
@@ -119,12 +131,13 @@ unsafe fn send_first(hctx: *mut blk_mq_hw_ctx, list: *mut bindings::list_head) {
 /// # Safety
 ///
 /// See the module's documentation.
-unsafe extern "C" fn insert_requests<P: Policy>(
+#[inline]
+unsafe fn insert_requests<P: Policy>(
     hctx: *mut blk_mq_hw_ctx,
     list: *mut bindings::list_head,
-    flags: bindings::blk_insert_t,
+    at_head: bool,
 ) {
-    if flags & bindings::FAIRIO_INSERT_AT_HEAD != 0 {
+    if at_head {
         // A requeued request has been paid for, and keeps its ticket. The other kind is the data
         // of a flush sequence, which every flush on this hardware queue waits for.
         // SAFETY: These are the arguments of this hook, whose caller runs the queue.
@@ -218,7 +231,7 @@ unsafe extern "C" fn dispatch_request<P: Policy>(
 ///
 /// See the module's documentation.
 #[inline(never)]
-unsafe extern "C" fn completed_request<P: Policy>(request: *mut bindings::request, now: u64) {
+unsafe fn completed_request<P: Policy>(request: *mut bindings::request, now: u64) {
     // SAFETY: The request has ended, and `finish_request` comes next.
     let latency_us = unsafe { age_of_ticket(request, Nanos(now)) };
     // SAFETY: As above.
@@ -244,7 +257,7 @@ unsafe extern "C" fn completed_request<P: Policy>(request: *mut bindings::reques
 /// See the module's documentation.
 unsafe extern "C" fn finish_request<P: Policy>(request: *mut bindings::request) {
     // SAFETY: The request is live, and `elv.priv` is the elevator's.
-    if !unsafe { (*request).elv.priv_[0] }.is_null() {
+    if !unsafe { (*private_words(request))[0] }.is_null() {
         // SAFETY: The request has ended.
         unsafe { completed_request::<P>(request, timer::now().0) };
     }

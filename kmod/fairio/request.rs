@@ -8,6 +8,7 @@ use sched_core::{Cost, Description, FlowId, Kind, Nanos, Operation, Ticket};
 
 use crate::bindings::{self, list_head};
 use crate::cgroup::Group;
+use crate::compat::{fifo_time, private_words};
 use crate::priority::Priority;
 use crate::ring::{link_before, unlink};
 
@@ -92,7 +93,7 @@ impl Request {
         // SAFETY: The request is live, and was handed over.
         let flush = unsafe { take_ticket(request.as_ptr()) }.map(|taken| taken.0);
         // SAFETY: By the type invariant `fifo_time` is ours.
-        unsafe { (*request.as_ptr()).fifo_time = now.0 };
+        unsafe { *fifo_time(request.as_ptr()) = now.0 };
         // SAFETY: By the type invariant the request is live.
         unsafe { bindings::fairio_helper_trace_insert(request.as_ptr()) };
         Some((request, flush))
@@ -152,20 +153,22 @@ impl Request {
     #[inline]
     pub(crate) fn set_priority(&mut self, priority: Priority) {
         // SAFETY: By the type invariant the request is live, and `elv.priv` is ours.
-        unsafe { (*self.as_ptr()).elv.priv_[1] = ptr::without_provenance_mut(priority.0.into()) };
+        unsafe {
+            (*private_words(self.as_ptr()))[1] = ptr::without_provenance_mut(priority.0.into())
+        };
     }
 
     #[inline]
     pub(crate) fn priority(&self) -> Priority {
         // SAFETY: By the type invariant the request is live, and `elv.priv` is ours.
-        Priority(unsafe { (*self.as_ptr()).elv.priv_[1] }.addr() as u16)
+        Priority(unsafe { (*private_words(self.as_ptr()))[1] }.addr() as u16)
     }
 
     /// Its place in the order of its flow.
     #[inline]
     pub(crate) fn due(&self) -> Nanos {
         // SAFETY: By the type invariant the request is live, and `fifo_time` is ours.
-        (self.priority()).due(Nanos(unsafe { (*self.as_ptr()).fifo_time }))
+        (self.priority()).due(Nanos(unsafe { *fifo_time(self.as_ptr()) }))
     }
 
     /// The request that stands in line behind this one.
@@ -173,13 +176,13 @@ impl Request {
     pub(crate) fn behind(&self) -> &Option<Self> {
         // SAFETY: By the type invariant the word is ours, and is null or a request. An `Option` of
         // a transparent `NonNull` is laid out so.
-        unsafe { &*(&raw const (*self.as_ptr()).elv.priv_).cast() }
+        unsafe { &*private_words(self.as_ptr()).cast() }
     }
 
     #[inline]
     pub(crate) fn behind_mut(&mut self) -> &mut Option<Self> {
         // SAFETY: As in `behind`, and `self` is borrowed exclusively.
-        unsafe { &mut *(&raw mut (*self.as_ptr()).elv.priv_).cast() }
+        unsafe { &mut *private_words(self.as_ptr()).cast() }
     }
 
     /// The cgroup that owns the request. For writeback that is not the submitter's.
@@ -224,7 +227,7 @@ impl sched_core::Request for Request {
             (
                 (*request).cmd_flags,
                 (*request).__data_len,
-                (*request).fifo_time,
+                *fifo_time(request),
             )
         };
         Description {
@@ -253,7 +256,7 @@ pub(crate) unsafe fn put_ticket(
         ticket.cost.0 as usize | (now.as_micros() as usize) << TIME_SHIFT,
     ];
     // SAFETY: The caller guarantees it.
-    unsafe { (*request).elv.priv_ = words.map(ptr::without_provenance_mut) };
+    unsafe { *private_words(request) = words.map(ptr::without_provenance_mut) };
 }
 
 /// The microseconds since [`put_ticket`].
@@ -264,7 +267,7 @@ pub(crate) unsafe fn put_ticket(
 #[inline]
 pub(crate) unsafe fn age_of_ticket(request: *mut bindings::request, now: Nanos) -> u32 {
     // SAFETY: The caller guarantees it.
-    let given = (unsafe { (*request).elv.priv_[1] }.addr() >> TIME_SHIFT) as u32;
+    let given = (unsafe { (*private_words(request))[1] }.addr() >> TIME_SHIFT) as u32;
     // A plug reads the clock once, so `now` can be a little before that.
     ((now.as_micros() as u32).wrapping_sub(given) as i32).max(0) as u32
 }
@@ -278,7 +281,7 @@ pub(crate) unsafe fn age_of_ticket(request: *mut bindings::request, now: Nanos) 
 #[inline]
 pub(crate) unsafe fn take_ticket(request: *mut bindings::request) -> Option<(Ticket, Way)> {
     // SAFETY: The caller guarantees it.
-    let [flow, cost] = unsafe { (&raw mut (*request).elv.priv_).replace([ptr::null_mut(); 2]) };
+    let [flow, cost] = unsafe { private_words(request).replace([ptr::null_mut(); 2]) };
     let ticket = Ticket {
         flow: FlowId::wrapping(flow.addr() as u64),
         cost: Cost(cost.addr() as u32),

@@ -3,7 +3,7 @@
 # Rust without Rust-for-Linux. Kbuild includes this.
 #
 # The kernel's Makefiles work out rustc's flags whether or not CONFIG_RUST is set, so the code is
-# generated as the kernel's own Rust would be.
+# generated as the kernel's own Rust would be. compat/flags.mk has those that older ones lack.
 
 stand-in := $(kmod)/stand-in
 
@@ -16,10 +16,12 @@ $(call refuse,$(CONFIG_CFI)$(CONFIG_CFI_CLANG),under CONFIG_CFI its type hashes 
 $(call refuse,$(CONFIG_KASAN)$(CONFIG_KMSAN),rustc would not match the instrumentation of KASAN or KMSAN)
 endif
 
+include $(kmod)/compat/flags.mk
+
 ccflags-y += -DFAIRIO_STAND_IN
 
 # Overflow checks are the default of Rust-for-Linux.
-crate_rust_flags = $(filter-out --target=%.json @%,$(rust_flags)) -Coverflow-checks=y \
+crate_rust_flags = $(filter-out --target=%.json @%,$(rust_flags)) $(missing_rust_flags) -Coverflow-checks=y \
 	$(addprefix @,$(wildcard $(objtree)/include/generated/rustc_cfg)) \
 	$(if $(CONFIG_X86_64),--target=$(obj)/target.json) \
 	-Zunstable-options --crate-type rlib --sysroot=/dev/null --out-dir $(obj) \
@@ -27,31 +29,31 @@ crate_rust_flags = $(filter-out --target=%.json @%,$(rust_flags)) -Coverflow-che
 policy_rustc = $(RUSTC_OR_CLIPPY) $(crate_rust_flags)
 kernel_rustc = FAIRIO_BINDINGS=$(abspath $(obj)/no_bindings.rs) $(policy_rustc) \
 	-Zcrate-attr=no_std --extern kernel --extern pin_init
-# objtool runs on what `link` makes of the crates.
-crate_objtool :=
+# objtool runs on what `link` makes of the crates. An older fixdep would take rustc's comments for files.
+after_crate = ; sed -i '/^$(pound)/d' $(depfile)
 
 # Retpolines and traps after returns and jumps have no flag in older rustc. They are features of
 # the target, as in the kernel's own. Calls must not go through a GOT, which modules lack.
-features-$(CONFIG_MITIGATION_RETPOLINE) += retpoline-external-thunk retpoline-indirect-branches \
+features-$(call mitigation,RETPOLINE) += retpoline-external-thunk retpoline-indirect-branches \
 	retpoline-indirect-calls
-features-$(CONFIG_MITIGATION_SLS) += harden-sls-ijmp harden-sls-ret
+features-$(call mitigation,SLS) += harden-sls-ijmp harden-sls-ret
 
 quiet_cmd_target = TARGET  $@
-      cmd_target = $(RUSTC) -Zunstable-options --target x86_64-unknown-none --print target-spec-json | \
+      cmd_target = MAKEFLAGS= $(RUSTC) -Zunstable-options --target x86_64-unknown-none --print target-spec-json | \
 	sed -e 's/+soft-float/&$(subst $(space),,$(addprefix $(comma)+,$(features-y)))/' \
 	    -e '/"plt-by-default"/s/false/true/' -e '/"kind"/s/inline/none/' > $@
 
 $(obj)/target.json: FORCE
 	$(call if_changed,target)
 
-RUST_LIB_SRC ?= $(shell $(RUSTC) --print sysroot)/lib/rustlib/src/rust/library
+RUST_LIB_SRC ?= $(shell MAKEFLAGS= $(RUSTC) --print sysroot)/lib/rustlib/src/rust/library
 core_edition = $(shell sed -n 's/^edition = "\(.*\)"/\1/p' $(RUST_LIB_SRC)/core/Cargo.toml)
 
 # Each function gets a section, so that `link` can drop it. Its debug information could not be.
 quiet_cmd_library = RUSTC L $@
       cmd_library = FAIRIO_BINDINGS=$(abspath $(obj)/bindings.rs) $(library_rustc) \
 	$(filter-out --edition=% -Cdebuginfo=% -Zfunction-sections=%,$(crate_rust_flags)) \
-	-Zfunction-sections=y --edition=$(edition) $(crate_flags) $<
+	-Zfunction-sections=y --edition=$(edition) $(crate_flags) $< $(after_crate)
 
 libraries := $(addprefix $(obj)/,core.o compiler_builtins.o pin_init.o kernel.o)
 $(libraries): private part-of-module := y
@@ -77,7 +79,7 @@ $(obj)/kernel.o: $(stand-in)/kernel/lib.rs $(obj)/pin_init.o $(obj)/bindings.rs 
 
 quiet_cmd_macros = RUSTC P $@
       cmd_macros = $(RUSTC_OR_CLIPPY) $(rust_common_flags) $(KRUSTFLAGS) -Clinker=$(HOSTCC) \
-	--crate-type proc-macro --extern proc_macro --emit=link=$@ --emit=dep-info=$(depfile) $<
+	--crate-type proc-macro --extern proc_macro --emit=link=$@ --emit=dep-info=$(depfile) $< $(after_crate)
 
 $(obj)/libmacros.so: $(stand-in)/macros.rs FORCE
 	+$(call if_changed_dep,macros)
@@ -91,9 +93,10 @@ $(obj)/fairio_core.o: $(obj)/kernel.o $(obj)/no_bindings.rs
 
 # The name of an enum's constant begins with that of the enum.
 bindgen_parameters += $(stand-in)/bindgen_parameters
-bindgen_flags = --allowlist-item '$(subst $(space),|,$(sort $(shell \
+bindgen_flags = $(foreach kind,function type var,--allowlist-$(kind) '($(bound_names))')
+bound_names := $(subst $(space),|,$(sort $(shell \
 	grep -rhoP 'bindings::\K\w+' $(kmod)/fairio $(kmod)/compat $(stand-in)/kernel | \
-	sed -E 'p; s/^([a-z_]+)_[A-Z].*/\1/')))'
+	sed -E 'p; s/^([a-z_]+)_[A-Z].*/\1/')))
 
 # CONFIG_MODVERSIONS leaves 55 bytes for a name that crosses modules, and Rust's are longer. The
 # checksum of them all keeps what the long names say about the build that they are from.
@@ -107,7 +110,7 @@ $(obj)/short_names: $(obj)/sched_core.o $(obj)/fairio_core.o FORCE
 
 quiet_cmd_link = LD [M]  $@
       cmd_link = LD='$(LD) $(KBUILD_LDFLAGS)' $(stand-in)/link $@ $(obj)/short_names \
-	$(filter-out $(libraries),$(filter %.o,$^)) -- $(libraries) $(cmd_objtool)
+	$(filter-out $(libraries),$(filter %.o,$^)) -- $(libraries) $(cmd_objtool) $(if $(strip $(cmd_objtool)),--link)
 
 # $(1) is the module, and $(2) the objects of its crates.
 define rust_objects

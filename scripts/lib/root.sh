@@ -10,6 +10,12 @@ ROOT_PACKAGES=(
     blktrace busybox-static e2fsprogs fio jq qemu-system-x86 xfsprogs
 )
 
+# Debian 12's kernels are built with Debian 12's own tools, in a second tree.
+BOOKWORM_PACKAGES=(
+    bindgen ca-certificates gcc kmod libc6-dev libclang-14-dev libelf1 make openssl pahole rust-web-src
+    rustc-web xz-utils
+)
+
 debian_mirror() {
     if [ -n "${FAIRIO_MIRROR:-}" ]; then
         printf '%s\n' "$FAIRIO_MIRROR"
@@ -17,6 +23,18 @@ debian_mirror() {
     fi
     # shellcheck disable=SC2016 # apt expands this, not the shell
     apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p
+}
+
+# Prints the line for apt that has the suite's newer kernels.
+newer_kernels() {
+    local mirror=$1 security
+    if [ "$SUITE" = bookworm ]; then
+        # shellcheck disable=SC2016 # apt expands this, not the shell
+        security=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian-Security' | sed -n 1p)
+        echo "deb ${FAIRIO_SECURITY_MIRROR:-${security:-${mirror%/}-security}} $SUITE-security main"
+    else
+        echo "deb $mirror $SUITE-backports main"
+    fi
 }
 
 # in_root COMMAND...: runs COMMAND in the tree, with the checkout at /src and the cache at /cache.
@@ -38,10 +56,12 @@ in_root() {
 }
 
 unpack_root() {
-    local mirror=$1 IFS=,
+    local mirror=$1 newer
+    newer=$(newer_kernels "$mirror")
+    local IFS=,
     mmdebstrap --variant=apt --format=tar --include="${ROOT_PACKAGES[*]}" \
         --aptopt='APT::Sandbox::User "root"' --dpkgopt='path-exclude=/usr/share/doc/*' \
-        "$SUITE" - "deb $mirror $SUITE main" "deb $mirror $SUITE-backports main" |
+        "$SUITE" - "deb $mirror $SUITE main" "$newer" |
         tar -x -C "$ROOT" --no-same-owner --exclude='./dev/*'
 }
 
@@ -54,10 +74,16 @@ make_root() {
     say "making a Debian $SUITE tree in $ROOT (once)"
     rm -rf "$ROOT"
     mkdir -p "$ROOT/src" "$ROOT/cache"
-    logged "$CACHE/root.log" unpack_root "$mirror"
+    logged "$ROOT.log" unpack_root "$mirror"
 }
 
-ensure_root() { once "$CACHE/root.stamp" "$SUITE ${ROOT_PACKAGES[*]}" make_root; }
+ensure_root() { once "$ROOT.stamp" "$SUITE ${ROOT_PACKAGES[*]}" make_root; }
+
+# on_suite SUITE COMMAND...: runs one of these functions on that suite's tree.
+on_suite() {
+    [ "$1" = "$SUITE" ] || local SUITE=$1 ROOT=$CACHE/root-$1 ROOT_PACKAGES=("${BOOKWORM_PACKAGES[@]}")
+    "${@:2}"
+}
 
 install_in_root() {
     say "installing $* in the Debian tree (once)"
