@@ -14,6 +14,7 @@ mod fit;
 mod host;
 mod import;
 mod interrupt;
+mod kubernetes;
 mod mixes;
 mod output;
 mod progress;
@@ -62,6 +63,8 @@ enum Command {
     Weight(weight::command::Args),
     /// Keep copying io.weight and io.bfq.weight into io.fair.weight
     Follow(weight::follow::Args),
+    /// Attach a Kubernetes node's disks, and weigh its pods by their annotations
+    Kubernetes(kubernetes::Args),
     /// Show the disks, the cgroups, and where each weight came from
     Status(status::Args),
     /// Show what each busy cgroup gets, loses and costs the others, as it happens
@@ -118,6 +121,7 @@ fn run(command: Command) -> Result<()> {
         Command::Detach(args) => attach::detach::run(args),
         Command::Weight(args) => weight::command::run(args),
         Command::Follow(args) => weight::follow::run(args),
+        Command::Kubernetes(args) => kubernetes::run(args),
         Command::Status(args) => status::run(args),
         Command::Top(args) => status::top::run(args),
         Command::Watch(args) => watch::run(args),

@@ -65,6 +65,11 @@ impl Choices {
         Self::load(Path::new(host::RUN_DIR).join("replaced.toml"))
     }
 
+    /// The disks that `fairio kubernetes` is to give back.
+    pub(super) fn borrowed() -> Result<Self> {
+        Self::load(Path::new(host::RUN_DIR).join("borrowed.toml"))
+    }
+
     /// Waits for other writers of both files. udev attaches disks side by side.
     pub(super) fn lock() -> Result<host::lock::Lock> {
         host::lock::wait_for("attach")

@@ -15,19 +15,19 @@ use crate::output;
 pub(crate) struct Args {
     /// What was given to attach
     #[arg(required_unless_present = "all", value_name = "TARGET")]
-    targets: Vec<PathBuf>,
+    pub(super) targets: Vec<PathBuf>,
 
     /// Detach every disk
     #[arg(long, conflicts_with = "targets")]
-    all: bool,
+    pub(super) all: bool,
 
     /// Let persisted disks be attached again when they next appear
     #[arg(long)]
-    keep_persisted: bool,
+    pub(super) keep_persisted: bool,
 
     /// Show the steps, and change nothing
     #[arg(short = 'n', long)]
-    dry_run: bool,
+    pub(super) dry_run: bool,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {

@@ -5,6 +5,7 @@
 pub(crate) mod choices;
 pub(crate) mod detach;
 pub(crate) mod limits;
+pub(crate) mod loan;
 pub(crate) mod rivals;
 pub(crate) mod tenancy;
 pub(crate) mod tuning;

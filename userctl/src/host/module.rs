@@ -46,11 +46,12 @@ fn is_built_for(kernel: &str, name: &str) -> bool {
 }
 
 pub(crate) fn load(name: &str) -> Result<()> {
-    if is_loaded(name) {
+    // A container has no modprobe. The kernel runs the host's when it is asked for the scheduler.
+    if is_loaded(name) || super::find_program("modprobe").is_none() {
         return Ok(());
     }
     let output = super::program("modprobe").arg(name).output();
-    let output = output.context("cannot run modprobe; install the kmod package")?;
+    let output = output.context("cannot run modprobe")?;
     if output.status.success() {
         return Ok(());
     }

@@ -33,7 +33,7 @@ impl Pods {
         Self::named(&sysfs::names(LOGS))
     }
 
-    fn named(folders: &[String]) -> Self {
+    pub(crate) fn named(folders: &[String]) -> Self {
         let pod = |folder: &String| {
             let (namespace, rest) = folder.split_once('_')?;
             let (name, uid) = rest.rsplit_once('_')?;
@@ -41,6 +41,10 @@ impl Pods {
             Some((uid.to_owned(), Pod { namespace, name }))
         };
         Self(folders.iter().filter_map(pod).collect())
+    }
+
+    pub(crate) fn with_uid(&self, uid: &str) -> Option<&Pod> {
+        self.0.get(uid)
     }
 
     /// The pod that the cgroup is, or lies in.
@@ -52,7 +56,7 @@ impl Pods {
 
 /// From `podUID` under the cgroupfs driver, and `kubepods-QOS-podUID.slice` under systemd's, where
 /// the UID's dashes are underscores.
-fn uid(dir: &Path) -> Option<String> {
+pub(crate) fn uid(dir: &Path) -> Option<String> {
     let name = dir.file_name()?.to_str()?;
     match name.strip_suffix(".slice") {
         Some(slice) => Some(slice.rsplit_once("-pod")?.1.replace('_', "-")),

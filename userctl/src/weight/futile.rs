@@ -43,8 +43,12 @@ pub(crate) fn abridge(mut warnings: Vec<String>) -> Vec<String> {
 pub(super) fn in_cgroups<'a>(origins: impl IntoIterator<Item = (&'a Path, Origin)>) -> Vec<String> {
     let mut tree = Tree::default();
     let chosen = origins.into_iter();
-    let chosen =
-        chosen.filter(|(_, origin)| !matches!(origin, Origin::Default | Origin::CpuWeight));
+    let chosen = chosen.filter(|(_, origin)| {
+        !matches!(
+            origin,
+            Origin::Default | Origin::CpuWeight | Origin::Kubernetes
+        )
+    });
     chosen.filter_map(|(dir, _)| tree.fault(dir)).collect()
 }
 

@@ -2,6 +2,7 @@
 
 //! A cgroup's claim on a disk, relative to its siblings.
 
+pub(crate) mod asked;
 pub(crate) mod command;
 mod file;
 pub(crate) mod follow;
@@ -25,7 +26,7 @@ pub(crate) struct Weight(u32);
 impl Weight {
     const MAX: u32 = 10_000;
 
-    fn clamped(value: u32) -> Self {
+    pub(crate) fn clamped(value: u32) -> Self {
         Self(value.clamp(1, Self::MAX))
     }
 

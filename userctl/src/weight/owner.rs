@@ -52,6 +52,11 @@ pub(crate) fn is_container(dir: &Path) -> bool {
     Name::of(dir) != Name::Other || last_name(dir).starts_with(LXC_PREFIX)
 }
 
+/// Whether it is the top of kubelet's tree, under either of its drivers.
+pub(crate) fn holds_all_pods(dir: &Path) -> bool {
+    matches!(&*last_name(dir), "kubepods" | "kubepods.slice")
+}
+
 /// The service, container or user's cgroup that `dir` is or lies in. What is beneath that cgroup is
 /// its own business.
 pub(crate) fn tenant(dir: &Path) -> Option<&Path> {

@@ -30,6 +30,7 @@ pub(crate) enum Origin {
     Crun,
     Podman,
     CpuWeight,
+    Kubernetes,
 }
 
 impl fmt::Display for Origin {
@@ -44,6 +45,7 @@ impl fmt::Display for Origin {
             Self::Crun => "crun's record",
             Self::Podman => "Podman's bundle",
             Self::CpuWeight => "cpu.weight",
+            Self::Kubernetes => "Kubernetes",
         })
     }
 }
@@ -56,6 +58,8 @@ pub(super) struct Evidence {
     pub(super) bfq: Option<WeightFile>,
     /// Given only if it is to be followed.
     pub(super) cpu: Option<Weight>,
+    /// By `fairio kubernetes`.
+    pub(super) asked: Option<Weight>,
     pub(super) name: Name,
     pub(super) scope: Option<Scope>,
     pub(super) record: Option<Record>,
@@ -119,8 +123,13 @@ impl Evidence {
             Some(record) => record.runtime == Runtime::Crun,
             None => self.name != Name::Other,
         };
-        match (io, bfq, self.cpu) {
-            (UNSET, UNSET, Some(cpu)) => (cpu.get(), Origin::CpuWeight),
+        let asked = self.asked.map(|weight| (weight, Origin::Kubernetes));
+        match (
+            io,
+            bfq,
+            asked.or(self.cpu.map(|cpu| (cpu, Origin::CpuWeight))),
+        ) {
+            (UNSET, UNSET, Some((weight, origin))) => (weight.get(), origin),
             (UNSET, UNSET, None) => (UNSET, Origin::Default),
             (UNSET, ..) => (bfq, Origin::BfqWeight),
             _ if may_be_scaled => self.guess(io, bfq),

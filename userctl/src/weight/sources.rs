@@ -9,8 +9,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use super::asked::Asked;
 use super::file::WeightFile;
-use super::owner::Name;
+use super::owner::{self, Name};
 use super::rule::Evidence;
 use super::runtime::Records;
 use super::Weight;
@@ -21,8 +22,13 @@ use crate::host::{self, cgroup, sysfs};
 /// An attribute of the cgroup: a version, and the last weight that its runtime had on record.
 const LAST_RECORDED: &str = "trusted.fairio.recorded";
 
+/// kubelet gives its tree a `cpu.weight` of about 39 for each CPU, against 100 for the node's
+/// services. With this much at most, they keep a quarter of the disk.
+const ALL_PODS: Weight = Weight(300);
+
 pub(crate) struct Sources {
     pub(super) records: Records,
+    pub(super) asked: Option<Asked>,
     pub(crate) follows_cpu: bool,
 }
 
@@ -45,16 +51,27 @@ pub(super) fn set_follows_cpu(follows: bool) -> Result<()> {
 
 impl Sources {
     pub(crate) fn read() -> Self {
-        Self {
+        let mut sources = Self {
             records: Records::under(Path::new("/run")),
-            follows_cpu: cpu_mode_file().exists(),
-        }
+            asked: None,
+            follows_cpu: false,
+        };
+        sources.reread_modes();
+        sources
+    }
+
+    /// Returns what was asked for until now.
+    pub(super) fn reread_modes(&mut self) -> Option<Asked> {
+        let old = std::mem::replace(&mut self.asked, Asked::read());
+        self.follows_cpu = self.asked.is_some() || cpu_mode_file().exists();
+        old
     }
 
     pub(super) fn on(&self, dir: &Path) -> Evidence {
         let read = |file| WeightFile::read(&dir.join(file)).ok();
         // An idle cgroup's cpu.weight may read 0.
         let cpu = || sysfs::read(dir.join(cgroup::CPU_WEIGHT)).ok()?.parse().ok();
+        let cpu = self.follows_cpu.then(cpu).flatten().map(Weight::clamped);
         let mut record = self.records.of(dir);
         if let Some(record) = &mut record {
             record.weight = record.weight.or_else(|| last_recorded(dir));
@@ -65,7 +82,14 @@ impl Sources {
         Evidence {
             io: read(cgroup::IO_WEIGHT).unwrap_or_default(),
             bfq: read(cgroup::BFQ_WEIGHT),
-            cpu: self.follows_cpu.then(cpu).flatten().map(Weight::clamped),
+            cpu: cpu.map(|cpu| {
+                if owner::holds_all_pods(dir) {
+                    cpu.min(ALL_PODS)
+                } else {
+                    cpu
+                }
+            }),
+            asked: self.asked.as_ref().and_then(|asked| asked.of(dir)),
             name,
             scope: is_container.then(|| Scope::at(dir)).flatten(),
             record,

@@ -9,9 +9,10 @@ mod backlog;
 mod watcher;
 
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::process;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
-use std::{process, thread};
 
 use anyhow::{ensure, Context, Result};
 use nix::errno::Errno;
@@ -74,14 +75,35 @@ pub(crate) fn run(args: Args) -> Result<()> {
         return outcomes.into_iter().collect();
     }
     exit_unless_usable();
-    let _lock = lock()?;
+    let _lock = lock()?.context("'fairio follow' is running already, perhaps in a pod")?;
     sources::set_follows_cpu(args.cpu_weight)?;
     serve()
 }
 
-fn lock() -> Result<[host::lock::Lock; 2]> {
-    let alone = host::lock::try_take("follow")?.context("'fairio follow' is running already")?;
-    Ok([alone, host::lock::announce(LOCK)?])
+/// Gives nothing if another process follows the weights.
+fn lock() -> Result<Option<[host::lock::Lock; 2]>> {
+    let announce = |alone| Ok([alone, host::lock::announce(LOCK)?]);
+    host::lock::try_take("follow")?.map(announce).transpose()
+}
+
+/// Follows the weights in a thread, which ends only if it fails.
+pub(crate) fn start_unless_running() -> Result<Option<JoinHandle<Result<()>>>> {
+    Ok(lock()?.map(|lock| {
+        thread::spawn(move || {
+            let _lock = lock;
+            serve()
+        })
+    }))
+}
+
+/// Gives the follower a few seconds to bring every weight in line.
+pub(crate) fn wait_until_settled() {
+    const PATIENCE: Duration = Duration::from_secs(5);
+    let (sources, began) = (Sources::read(), Instant::now());
+    let is_stale = |dir: &PathBuf| Weighted::open(dir).is_some_and(|it| it.origin(&sources).1);
+    while began.elapsed() < PATIENCE && cgroup::weighed_tree().iter().any(is_stale) {
+        thread::sleep(PATIENCE / 50);
+    }
 }
 
 pub(crate) fn is_running() -> bool {
@@ -113,6 +135,10 @@ fn serve() -> Result<()> {
     let mut watcher = Watcher::new(&mut backlog)?;
     let (mut sources, runtimes) = (Sources::read(), watcher::new_inotify()?);
     let mut complaints = Rationed::default();
+    let changes = AddWatchFlags::IN_MOVED_TO | AddWatchFlags::IN_DELETE;
+    (runtimes.add_watch(host::RUN_DIR, changes))
+        .with_context(|| format!("cannot watch {}", host::RUN_DIR))?;
+    read_asked(&mut sources, &mut backlog);
     read_records(&mut sources, &runtimes, &mut backlog);
     loop {
         let began = Instant::now();
@@ -142,8 +168,19 @@ fn serve() -> Result<()> {
             backlog.push(Path::new(cgroup::ROOT), Work::Explore);
         }
         if runtimes.read_events().is_ok() {
+            read_asked(&mut sources, &mut backlog);
             read_records(&mut sources, &runtimes, &mut backlog);
         }
+    }
+}
+
+fn read_asked(sources: &mut Sources, backlog: &mut Backlog) {
+    match (&sources.reread_modes(), &sources.asked) {
+        (None, None) => {}
+        (Some(old), Some(new)) => {
+            (old.differences(new)).for_each(|dir| backlog.push(dir, Work::Sync))
+        }
+        _ => backlog.push(Path::new(cgroup::ROOT), Work::Explore),
     }
 }
 
