@@ -59,6 +59,7 @@ install-files:
 	$(save) $(accounting) <packaging/50-fairio.conf
 	$(save) $(to)/share/doc/fairio/examples/alerts.yml <packaging/alerts.yml
 	$(save) $(to)/share/doc/fairio/examples/dashboard.json <packaging/dashboard.json
+	umask 022; cp -R packaging/chart $(to)/share/doc/fairio
 	[ ! $(sources) -ef . ] || exit 0; rm -rf $(sources); install -d $(sources); umask 022; \
 	cp -R --parents Cargo.toml kmod $(addsuffix /src,sched-core $(policies)) packaging/{dkms-build,kernel-source} $(sources)
 	$(fill) packaging/dkms.conf | $(save) $(sources)/dkms.conf
