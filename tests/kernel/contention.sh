@@ -137,6 +137,7 @@ test_a_task_at_the_gate_can_be_killed() {
 # The gate's EAGAIN would let a later write pass, and a zone takes them only in order.
 test_a_zone_is_written_in_order_through_a_full_flow() {
     make_queueing_disk memory_backed=1 zoned=1 zone_size=4
+    ! turns_away_zoned test_slow || return 0
     use test_slow mqflashfq
     echo 8 >/sys/block/test_slow/queue/nr_requests
     make_cgroup light 1

@@ -63,9 +63,11 @@ storm() {
 
 # A disk without FUA makes the block layer follow such a write with a flush.
 test_flush_fua_discard_and_write_zeroes() {
-    local target
+    local target no_fua=(fua=0)
     load_modules
-    make_disk cached memory_backed=1 cache_size=4 fua=0 discard=1 submit_queues=2
+    modprobe null_blk nr_devices=0
+    grep -qw fua "$NULLB/features" || { no_fua=() && note 'this null_blk has FUA whenever it has a cache'; }
+    make_disk cached memory_backed=1 cache_size=4 "${no_fua[@]}" discard=1 submit_queues=2
     for target in "$DISK" test_cached; do
         start_load "$target"
         under_each "$target" storm "$target"

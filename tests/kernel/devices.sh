@@ -81,6 +81,7 @@ test_a_zoned_disk_gets_its_writes_in_order() {
     local scheduler
     load_modules
     make_disk zoned memory_backed=1 zoned=1 zone_size=2 irqmode=2 submit_queues=2
+    ! turns_away_zoned test_zoned || return 0
     for scheduler in $SCHEDULERS; do
         use test_zoned "$scheduler"
         verify_jobs /dev/test_zoned zonemode=zbd rw=write bsrange=16k-16k verify_backlog=0 |

@@ -88,7 +88,11 @@ test_tabs_says_once_that_a_disk_has_no_fua() {
     use "$DISK" tabs
     verify /dev/test_plain
     same 1 "$(dmesg | grep -c 'tabs on test_plain: the disk has no FUA')"
-    same '' "$(dmesg | grep "tabs on $DISK")"
+    if schedulers_see_fua; then
+        same '' "$(dmesg | grep "tabs on $DISK")"
+    else
+        contains "$(dmesg)" "tabs on $DISK: the disk has no FUA"
+    fi
 }
 
 merges_on() { awk '{ print $2 }' "/sys/block/$1/stat"; }

@@ -95,3 +95,19 @@ make_queueing_disk() {
     load_modules
     make_disk slow irqmode=2 completion_nsec=10000000 hw_queue_depth=4 shared_tag_bitmap=1 "$@"
 }
+
+has_symbol() { grep -qw "$1" /proc/kallsyms; }
+
+# Older kernels send a FUA write past the scheduler. The modules have this helper only there.
+schedulers_see_fua() { ! has_symbol fairio_helper_was_prepared; }
+
+# turns_away_zoned DISK: older kernels leave the order of a zone's writes to the scheduler, and so
+# must refuse ours.
+turns_away_zoned() {
+    local scheduler
+    has_symbol blk_req_zone_write_trylock || return 1
+    for scheduler in $SCHEDULERS; do
+        refuses 'Invalid argument' write "/sys/block/$1/queue/scheduler" "$scheduler"
+    done
+    note 'this kernel gives zoned disks to mq-deadline alone; only its refusal was tested'
+}

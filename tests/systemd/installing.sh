@@ -69,3 +69,31 @@ make_install_needs_neither_debian_nor_dkms() {
     refuses 'not found' modinfo -k "$RELEASE" mqflashfq
     same '' "$(find /usr/local /usr/src -name '*fairio*')"
 }
+
+# prebuilt_modules_need_no_compiler PACKAGE MODULES
+prebuilt_modules_need_no_compiler() {
+    apt-get install -y --no-install-recommends --reinstall "$@"
+    same '' "$(command -v bindgen cc dkms gcc make rustc)"
+    contains "$(modinfo -k "$RELEASE" -n mqflashfq)" updates/fairio/
+}
+
+# prebuilt_modules_need_their_kernel MODULES
+prebuilt_modules_need_their_kernel() {
+    local name
+    name=$(dpkg-deb -f "$1" Package)
+    dpkg --purge --force-depends "$name"
+    trap 'mv /tmp/kernel "/lib/modules/$RELEASE"' EXIT
+    mv "/lib/modules/$RELEASE/kernel" /tmp
+    refuses "for Linux $RELEASE, which is not installed" dpkg -i "$1"
+}
+
+# dkms_builds_and_checks_a_kernel_that_is_not_running PACKAGE
+dkms_builds_and_checks_a_kernel_that_is_not_running() {
+    apt-get install -y --no-install-recommends "linux-headers-$RELEASE" "$1"
+    contains "$(modinfo -k "$RELEASE" -n mqflashfq)" updates/dkms/
+    same '' "$(grep -h 'cannot be checked' /var/lib/dkms/fairio/*/"$RELEASE"/*/log/make.log)"
+    cd /tmp || return
+    mv "/boot/vmlinuz-$RELEASE" .
+    rm -f "/lib/modules/$RELEASE/build/vmlinux" "/lib/modules/$RELEASE/vmlinuz"
+    refuses 'without its image' /usr/src/fairio-*/packaging/dkms-build "$RELEASE" "/lib/modules/$RELEASE/build"
+}

@@ -81,7 +81,7 @@ macro_rules! module {
                 $($("alias=", $alias, "\0",)*)?
             );
             // Kbuild exports whatever has a mangled name, and these sections do not stay loaded.
-            #[used]
+            // With `#[used]`, a newer rustc would make a second `.modinfo`, which is never read.
             #[no_mangle]
             #[link_section = ".modinfo"]
             static MODINFO: [u8; INFO.len()] = $crate::modinfo_bytes(INFO);
@@ -119,11 +119,9 @@ macro_rules! module {
             }
 
             // Under IBT, objtool seals every function whose address it does not see taken.
-            #[used]
             #[no_mangle]
             #[link_section = ".init.data"]
             static INIT_MODULE: unsafe extern "C" fn() -> $crate::ffi::c_int = init_module;
-            #[used]
             #[no_mangle]
             #[link_section = ".exit.data"]
             static CLEANUP_MODULE: unsafe extern "C" fn() = cleanup_module;

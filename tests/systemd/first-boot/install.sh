@@ -7,6 +7,7 @@ tidy_up() { :; }
 
 test_1_the_doctor_is_content() {
     eventually test -e /run/fairio/follow.lock
+    eventually systemctl -q is-active fairio-watch
     fairio doctor --json >doctor.json
     holds doctor.json '[.checks[] | select(.verdict != "ok") | .name] == ["blktrace"]'
     zgrep -q dry /usr/share/man/man1/fairio-attach.1.gz

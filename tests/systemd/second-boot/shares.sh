@@ -100,6 +100,7 @@ writes_are_its_own() {
 }
 
 test_a_the_disks_came_back_attached() {
+    same 'active 0' "$(systemctl is-active fairio-watch) $(systemctl show -P NRestarts fairio-watch)"
     same mqflashfq "$(scheduler_of "$DATA")"
     for path in /sys/block/"${SHARED%n*}"c*; do
         same mqflashfq "$(scheduler_of "${path##*/}")"

@@ -12,12 +12,12 @@ use self::tools::Tool;
 use super::{Check, Kernel, Verdict};
 use crate::host::{module, OUR_SCHEDULERS};
 
-const OLDEST: (u32, u32) = (6, 12);
+const OLDEST: (u32, u32) = (6, 1);
 const OLDEST_RUSTC: (u32, u32) = (1, 85);
-const OLDEST_BINDGEN: (u32, u32) = (0, 71);
+const OLDEST_BINDGEN: (u32, u32) = (0, 60);
 
 /// The series that have passed the kernel suite, and under which of [`VARIANTS`], if any.
-const TESTED: [((u32, u32), &[&str]); 2] = [((6, 12), &[]), ((7, 3), &[])];
+const TESTED: [((u32, u32), &[&str]); 3] = [((6, 1), &[]), ((6, 12), &[]), ((7, 3), &[])];
 const VARIANTS: [&str; 2] = ["ARM64", "PREEMPT_RT"];
 
 /// What `kmod/stand-in/Makefile` refuses.
@@ -32,6 +32,10 @@ pub(super) fn checks(kernel: &Kernel) -> Vec<Check> {
         Verdict::Failure
     };
     let root = Path::new("/");
+    if is_prebuilt(kernel, root) {
+        let detail = format!("prebuilt; each new kernel needs its own package, like fairio-modules-{}", kernel.release);
+        return vec![series(kernel), Check::new("modules", Verdict::Ok, detail)];
+    }
     let distribution = Distribution::of(root);
     let mut checks = vec![
         series(kernel),
@@ -53,6 +57,12 @@ pub(super) fn checks(kernel: &Kernel) -> Vec<Check> {
         checks.push(Check::of("clang", lack, clang(distribution)));
     }
     checks
+}
+
+/// `make install` puts them in the same folder, but does not do without the headers.
+fn is_prebuilt(kernel: &Kernel, root: &Path) -> bool {
+    let dir = root.join("lib/modules").join(&kernel.release);
+    dir.join("updates/fairio/fairio.ko").exists() && !dir.join("build/Module.symvers").exists()
 }
 
 fn is_set(kernel: &Kernel, option: &str) -> bool {
@@ -221,7 +231,8 @@ mod tests {
             verdict("6.12.9", &["ARM64=y", "PREEMPT_RT=y"]),
             Verdict::Warning
         );
-        assert_eq!(verdict("6.8.0-60-generic", &[]), Verdict::Failure);
+        assert_eq!(verdict("6.8.0-60-generic", &[]), Verdict::Warning);
+        assert_eq!(verdict("5.15.0-9-generic", &[]), Verdict::Failure);
     }
 
     #[test]

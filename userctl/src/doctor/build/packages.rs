@@ -7,6 +7,8 @@ use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Distribution {
+    /// Its plain `rustc` is too old, and its `bindgen` does not ask for libclang.
+    Debian12,
     Debian,
     /// Its plain `rustc` and `bindgen` are too old, but it has newer ones under other names.
     Ubuntu2404,
@@ -40,6 +42,7 @@ impl Distribution {
         };
         let mut names = value("ID=").split(' ').chain(value("ID_LIKE=").split(' '));
         let known = names.find_map(|name| match name {
+            "debian" if value("VERSION_CODENAME=") == "bookworm" => Some(Self::Debian12),
             "debian" => Some(Self::Debian),
             "ubuntu" if value("UBUNTU_CODENAME=") == "noble" => Some(Self::Ubuntu2404),
             "ubuntu" => Some(Self::Ubuntu),
@@ -52,18 +55,20 @@ impl Distribution {
 
     /// What to do to get it.
     pub(super) fn advice(self, need: Need<'_>) -> String {
-        use Distribution::{Arch, Debian, Fedora, Other, Ubuntu, Ubuntu2404};
+        use Distribution::{Arch, Debian, Debian12, Fedora, Other, Ubuntu, Ubuntu2404};
         let packages = match (need, self) {
             (Need::Rust, Debian | Ubuntu) => "rustc rust-src".to_owned(),
+            (Need::Rust, Debian12) => "rustc-web rust-web-src".to_owned(),
             (Need::Rust, Ubuntu2404) => "rustc-1.85 rust-1.85-src".to_owned(),
             (Need::Rust, Fedora | Arch) => "rust rust-src".to_owned(),
             (Need::Rust, Other) => "rustc and the source of its library".to_owned(),
             (Need::Bindgen, Debian | Ubuntu | Other) => "bindgen".to_owned(),
+            (Need::Bindgen, Debian12) => "bindgen libclang1-14".to_owned(),
             (Need::Bindgen, Ubuntu2404) => "bindgen-0.71".to_owned(),
             (Need::Bindgen, Fedora) => "bindgen-cli".to_owned(),
             (Need::Bindgen, Arch) => "rust-bindgen".to_owned(),
             (Need::Clang, _) => "clang lld llvm".to_owned(),
-            (Need::Headers(release), Debian | Ubuntu | Ubuntu2404) => {
+            (Need::Headers(release), Debian12 | Debian | Ubuntu | Ubuntu2404) => {
                 format!("linux-headers-{release}")
             }
             (Need::Headers(release), Fedora) => format!("\"kernel-devel-uname-r = {release}\""),
@@ -71,7 +76,7 @@ impl Distribution {
             (Need::Headers(release), Other) => format!("the headers of Linux {release}"),
         };
         match self {
-            Debian | Ubuntu | Ubuntu2404 => format!("run 'apt install {packages}'"),
+            Debian12 | Debian | Ubuntu | Ubuntu2404 => format!("run 'apt install {packages}'"),
             Fedora => format!("run 'dnf install {packages}'"),
             Arch => format!("run 'pacman -S {packages}'"),
             Other => format!("install {packages}"),
@@ -81,7 +86,7 @@ impl Distribution {
     /// Where `packaging/kernel-source` gets the kernel's source.
     pub(super) fn source_comes(self) -> Option<&'static str> {
         match self {
-            Self::Debian => Some("with apt"),
+            Self::Debian12 | Self::Debian => Some("with apt"),
             Self::Ubuntu | Self::Ubuntu2404 => {
                 Some("with apt, which needs deb-src for HWE and cloud kernels")
             }
@@ -120,6 +125,7 @@ mod tests {
             ),
             ("ID=\"rocky\"\nID_LIKE=\"rhel centos fedora\"", Fedora),
             ("ID=manjaro\nID_LIKE=arch", Arch),
+            ("ID=debian\nVERSION_CODENAME=bookworm", Debian12),
             ("ID=gentoo", Other),
             ("", Other),
         ] {
