@@ -48,8 +48,7 @@ prebuild() {
     else
         die "/lib/modules/$1/build has no headers; install linux-headers-$1"
     fi
-    architecture=amd64
-    ! has_option ARM64 || architecture=arm64 strip=aarch64-linux-gnu-strip
+    ! has_option ARM64 || [ "$(uname -m)" = aarch64 ] || strip=aarch64-linux-gnu-strip
     for module in target/package/modules/*.ko; do
         beside_headers "$strip" --strip-debug "$module"
         [ $# = 1 ] || sign_module "$module" "$2" "$3"

@@ -6,6 +6,7 @@ in_system() { ROOT=$SYSTEM in_root env DEBIAN_FRONTEND=noninteractive "$@"; }
 
 # make_system PACKAGE...
 make_system() {
+    # shellcheck disable=SC2034 # make_root reads these
     local SUITE=$KERNEL_SUITE ROOT=$SYSTEM ROOT_PACKAGES=(ca-certificates)
     local kernel=(linux-{binary,modules}-"$RELEASE")
     make_root

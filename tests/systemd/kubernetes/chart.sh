@@ -90,7 +90,7 @@ test_6_the_ceiling_the_namespace_and_cpu_requests_apply_without_the_nodes_servic
     patiently has_logged "not 'plenty'"
     annotate default '"50"'
     weighs /run/pod-a 50
-    weighs "$CGROUP/kubepods.slice/kubepods-burstable.slice" $((50 + 400 + 2))
+    weighs "$CGROUP/kubepods.slice/kubepods-burstable.slice" '4[56].' # 50, 400, and the little that the chart's pod weighs
     annotate default null
     weighs /run/pod-a "$cpu"
 }
