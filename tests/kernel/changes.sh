@@ -67,6 +67,24 @@ churn() {
     same "$round" "$(<"/mnt/dirty$((round % 50))")"
 }
 
+# The kernel frees a removed cgroup's data some time later, when the scheduler may have gone.
+test_modules_unload_just_after_cgroups_are_removed() {
+    local child
+    for _ in 1 2 3; do
+        load_modules
+        use "$DISK" mqflashfq
+        for child in {1..8}; do
+            make_cgroup "brief$child"
+            in_cgroup "brief$child" dd if="/dev/$DISK" of=/dev/null bs=4k count=1 iflag=direct
+        done
+        rmdir "$CGROUP"/brief*
+        use "$DISK" none
+        unload_modules
+        sleep 0.5
+    done
+    [ ! -e /sys/module/fairio ]
+}
+
 test_cgroups_come_and_go_with_dirty_pages() {
     load_modules
     echo +memory >"$CGROUP/cgroup.subtree_control"
