@@ -33,7 +33,10 @@ pub(super) fn checks(kernel: &Kernel) -> Vec<Check> {
     };
     let root = Path::new("/");
     if is_prebuilt(kernel, root) {
-        let detail = format!("prebuilt; each new kernel needs its own package, like fairio-modules-{}", kernel.release);
+        let detail = format!(
+            "prebuilt; each new kernel needs its own package, like fairio-modules-{}",
+            kernel.release
+        );
         return vec![series(kernel), Check::new("modules", Verdict::Ok, detail)];
     }
     let distribution = Distribution::of(root);

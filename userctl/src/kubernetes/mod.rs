@@ -34,6 +34,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = HELP)]
+#[group(skip)]
 pub(crate) struct Args {
     #[command(flatten)]
     disks: loan::Args,
