@@ -13,9 +13,9 @@ test_writeback_does_not_sleep_with_a_journal_handle() {
     dd if=/dev/zero of=/mnt/file bs=4k count=5000 conv=fsync &
     writer=$!
     while stack=$(cat /proc/$writer/stack 2>/dev/null); do
-        [[ $stack != *ext4_do_writepages* ]] || seen=1
+        [[ $stack != *ext4_?(do_)writepages* ]] || seen=1
         # A new file's pages are gathered under a handle, and only the last bio is sent without.
-        [[ $stack != *'[fairio]'*ext4_bio_write_folio* ]] || asleep=$stack
+        [[ $stack != *'[fairio]'*ext4_bio_write_@(folio|page)* ]] || asleep=$stack
         sleep 0.02
     done
     wait $writer

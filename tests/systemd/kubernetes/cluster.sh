@@ -2,10 +2,10 @@
 # shellcheck shell=bash
 # A cluster of one node, and pods that run the node's own programs.
 
-CLUSTER=/etc/kubernetes
+CLUSTER=/run/cluster
 # The first address of the services' range. With the API server on it, pods need no kube-proxy.
 SERVER=10.96.0.1
-export KUBECONFIG=$CLUSTER/config HOME=/root
+export KUBECONFIG=$CLUSTER/config HOME=$CLUSTER
 
 # The usual one would remove the cgroups of systemd.
 tidy_up() { :; }
@@ -15,7 +15,7 @@ patiently() {
     local deadline=$((SECONDS + 420))
     until "$@" >/tmp/said 2>&1; do
         if [ $SECONDS -ge $deadline ]; then
-            journalctl -q -n 40 -o cat -u kubelet -u 'kube-*' -u containerd | cut -c-400
+            cluster_log | cut -c-400
             agent_log | tail
             fail "gave up waiting for: $*: $(tail /tmp/said)"
         fi
@@ -27,13 +27,16 @@ api() { curl -fsS --cacert $CLUSTER/authority.crt -H 'Authorization: Bearer admi
 
 daemon() { systemd-run -q -u "$1" -p Restart=always "$@"; }
 
-write_settings() {
-    mkdir -p $CLUSTER /etc/cni/net.d
+cluster_log() { journalctl -q -n 40 -o cat -u kubelet -u 'kube-*' -u containerd; }
+
+write_credentials() {
+    mkdir -p $CLUSTER
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=authority \
         -keyout $CLUSTER/authority.key -out $CLUSTER/authority.crt
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=kubernetes \
         -CA $CLUSTER/authority.crt -CAkey $CLUSTER/authority.key -addext "subjectAltName=IP:$SERVER" \
         -addext basicConstraints=CA:FALSE -keyout $CLUSTER/server.key -out $CLUSTER/server.crt
+    openssl pkey -in $CLUSTER/server.key -pubout -out $CLUSTER/server.pub
     echo admin,admin,admin,system:masters >$CLUSTER/tokens
     cat >"$KUBECONFIG" <<END
 {"apiVersion": "v1", "kind": "Config", "current-context": "it",
@@ -41,6 +44,10 @@ write_settings() {
  "users": [{"name": "it", "user": {"token": "admin"}}],
  "contexts": [{"name": "it", "context": {"cluster": "it", "user": "it"}}]}
 END
+}
+
+write_node_settings() {
+    mkdir -p /etc/cni/net.d
     cat >$CLUSTER/kubelet <<END
 {"apiVersion": "kubelet.config.k8s.io/v1beta1", "kind": "KubeletConfiguration",
  "cgroupDriver": "systemd", "resolvConf": "", "makeIPTablesUtilChains": false,
@@ -59,17 +66,23 @@ containerd.runtimes.runc = { runtime_type = "io.containerd.runc.v2", options.Sys
 END
 }
 
-start_cluster() {
-    local image client=(--kubeconfig "$KUBECONFIG" --leader-elect=false --secure-port 0)
-    write_settings
+start_api_server() {
+    write_credentials
     ip address add $SERVER/32 dev lo
     daemon etcd --data-dir /run/etcd
     daemon kube-apiserver --etcd-servers http://127.0.0.1:2379 --authorization-mode RBAC \
         --bind-address $SERVER --advertise-address $SERVER --secure-port 443 \
         --service-cluster-ip-range 10.96.0.0/24 --token-auth-file $CLUSTER/tokens \
         --tls-cert-file $CLUSTER/server.crt --tls-private-key-file $CLUSTER/server.key \
-        --service-account-issuer "https://$SERVER" --service-account-{,signing-}key-file=$CLUSTER/server.key \
+        --service-account-issuer "https://$SERVER" --service-account-key-file $CLUSTER/server.pub \
+        --service-account-signing-key-file $CLUSTER/server.key \
         --disable-admission-plugins TaintNodesByCondition
+}
+
+start_cluster() {
+    local image client=(--kubeconfig "$KUBECONFIG" --leader-elect=false --secure-port 0)
+    write_node_settings
+    start_api_server
     systemctl start containerd
     for image in /images/*.tar; do ctr -n k8s.io images import "$image"; done
     patiently api /readyz
