@@ -25,6 +25,7 @@ fake_cgroup() {
     mkdir -p "$1"
     echo "$2" >"$1/cpu.weight"
     echo io | tee "$1"/cgroup.{controllers,subtree_control} >/dev/null
+    touch "$1/io.fair.stat"
     # Writes do not truncate a file, so every weight here has three digits.
     echo 'default 100' >"$1/io.fair.weight"
 }
@@ -43,7 +44,7 @@ test_1_the_chart_installs_and_its_account_can_only_watch() {
     helm lint --strict "$REPO/packaging/chart"
     refuses 'maxWeight' helm template "$REPO/packaging/chart" --set maxWeight=0
     refuses 'no disk to attach' helm template "$REPO/packaging/chart" --set kubeletDisk=false
-    helm -n kube-system install fairio "$REPO/packaging/chart" --set 'kubeletDisk=false,disks={fake},maxWeight=900'
+    helm -n kube-system install fairio "$REPO/packaging/chart" --set 'kubeletDisk=false,disks={fake},maxWeight=450'
     same 'yes no no' "$(for verb in 'watch pods' 'patch pods' 'list secrets'; do
         # shellcheck disable=SC2086 # two words
         kubectl auth can-i "${account[@]}" $verb || true
@@ -80,8 +81,8 @@ test_2_annotations_become_weights() {
 
 test_3_changes_the_ceiling_and_bad_values() {
     annotate default/pods/a '"5000"'
-    weighs "$PODS/pod1-a" 900
-    has_logged 'default/a: 5000 is cut to the ceiling, 900'
+    weighs "$PODS/pod1-a" 450
+    has_logged 'default/a: 5000 is cut to the ceiling, 450'
     annotate default/pods/a '"plenty"'
     weighs "$PODS/pod1-a" 120
     has_logged "not 'plenty'"
