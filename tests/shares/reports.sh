@@ -118,6 +118,12 @@ test_an_io_uring_hog_gains_nothing() {
     within 3 5 "$(ratio 1 db hog)"
 }
 
+# 6.1 shows the target even while throttling is off, which is state 3.
+writeback_target() {
+    local state=/sys/kernel/debug/block/$1/rqos/wbt/enabled
+    if grep -qsx 3 "$state"; then echo 0; else cat "/sys/block/$1/queue/wbt_lat_usec"; fi
+}
+
 test_buffered_writers_share_by_weight() {
     local weight
     load_modules
@@ -129,7 +135,7 @@ test_buffered_writers_share_by_weight() {
     mount /dev/test_buffered /mnt
     DISK=test_buffered
     use test_buffered mqflashfq isolate=0
-    same 0 "$(</sys/block/test_buffered/queue/wbt_lat_usec)"
+    same 0 "$(writeback_target test_buffered)"
     for weight in 100 400; do
         in_cgroup writer$weight dd if=/dev/zero of=/mnt/$weight bs=1M count=$((weight / 4 + 8))
     done
@@ -140,7 +146,7 @@ test_buffered_writers_share_by_weight() {
     within 10 4 "$(ratio 1.5 writer400 writer100)"
     wait
     use test_buffered none
-    [ "$(</sys/block/test_buffered/queue/wbt_lat_usec)" -gt 0 ]
+    [ "$(writeback_target test_buffered)" -gt 0 ]
 }
 
 test_a_blocking_reader_gets_past_its_own_cgroups_io_uring() {
