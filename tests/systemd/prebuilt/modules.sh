@@ -9,8 +9,8 @@ tidy_up() { :; }
 test_1_modules_of_another_release_are_refused() {
     local release
     release=$(uname -r)
-    # Without its last line, the signature is not looked for.
-    head -c -28 "$(modinfo -n fairio)" | LC_ALL=C sed "s/$release/9${release#?}/g" >fairio.ko
+    # Without its last line, the signature is not looked for. The compiler may cut the name into words.
+    head -c -28 "$(modinfo -n fairio)" | LC_ALL=C sed "s/${release:0:8}/9${release:1:7}/g" >fairio.ko
     refuses 'could not insert' insmod fairio.ko
     contains "$(dmesg)" "fairio: built for Linux 9${release#?}, and this is $release"
 }
