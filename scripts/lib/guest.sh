@@ -38,7 +38,7 @@ start_run() {
 # add_nvme INDEX DRIVE: the guest finds the disk by its serial number.
 add_nvme() {
     local options=''
-    # After a reset, 6.1 sends requests before it has set up shadow doorbells, and they time out.
+    # With shadow doorbells, 6.1's requests time out after a reset. Later kernels set them up sooner.
     [ "$SERIES" != 6.1 ] || options=,dbcs=off
     QEMU_ARGS+=(-drive "if=none,id=disk$1,$2" -device "nvme,drive=disk$1,serial=disk$1$options")
     REAL_TIME=1

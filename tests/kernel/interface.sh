@@ -37,6 +37,7 @@ test_stat_shows_the_cost_served_and_the_time_waited() {
 }
 
 # latencies_of CGROUP KEY: the requests in that histogram.
+# shellcheck disable=SC2016 # the inner shell adds them up
 latencies_of() { sed "s/.* $2=\([0-9,]*\).*/\1/; s/,/+/g" "$CGROUP/$1/io.fair.latency" | xargs -I{} sh -c 'echo $(({}))'; }
 
 has_inherited() { [ "$(stat_of jobs "$DISK" requests) $(latencies_of jobs disk)" = '7 7' ]; }
