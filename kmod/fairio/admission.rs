@@ -151,8 +151,8 @@ pub(crate) unsafe fn admit<P: Policy>(elevator: &Elevator<P>, applicant: Applica
         return Admission::AtOnce;
     }
     let mut admission = Admission::AtOnce;
-    // SAFETY: The queue is in use.
     if !submitter_is_awaited(elevator)
+        // SAFETY: The queue is in use.
         && unsafe { is_kept_out(elevator, applicant, applicant.may_sleep) }
     {
         if !applicant.may_sleep {

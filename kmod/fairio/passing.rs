@@ -123,9 +123,9 @@ impl<P: Policy> Elevator<P> {
             let _rcu = rcu::read_lock();
             let writes = queues.of(Direction::Write);
             writes.any_of_oldest(LOOK_AHEAD, |request| {
-                // SAFETY: The request is queued, so its bios and their pages are live. The flow's
-                // lock is safe from interrupts, and the RCU read lock is held.
                 is_buffered_write(request.flags())
+                    // SAFETY: The request is queued, so its bios and their pages are live. The flow's
+                    // lock is safe from interrupts, and the RCU read lock is held.
                     && unsafe {
                         bindings::fairio_helper_find_waiters(
                             request.bio(),

@@ -19,9 +19,7 @@
     clippy::unwrap_used
 )]
 
-mod accounts;
 mod attribute;
-mod branches;
 mod cost;
 mod crowding;
 mod flow_set;
@@ -30,20 +28,18 @@ mod host;
 mod policy;
 mod relaxed;
 mod request;
-mod shares;
 pub mod turns;
 mod units;
 mod weight_setting;
 
-pub use accounts::{Footprint, Role, Sacrifice};
 pub use attribute::{parse_number, Attribute, InvalidValue, Tunable};
 pub use cost::CostTable;
 pub use crowding::Crowding;
 pub use flow_set::{FlowId, FlowSet, MAX_FLOWS};
-pub use flows::{Flows, Node, Tree};
+pub use flows::{Flows, Footprint, Node, Role, Sacrifice, Tree};
 pub use host::{Events, Host, Waiters};
-pub use policy::{Disk, Dispatch, Origin, Policy, Ticket};
+pub use policy::{Disk, Dispatch, Origin, Policy};
 pub use relaxed::{Relaxed, Word};
-pub use request::{Description, Direction, Kind, Operation, Queue, Queues, Request};
+pub use request::{Description, Direction, Kind, Operation, Queue, Queues, Request, Ticket};
 pub use units::{Cost, Nanos, Sectors, Share, VirtualTime, Weight};
 pub use weight_setting::{DeviceNumber, WeightSetting};

@@ -4,7 +4,7 @@
 
 use core::ffi::CStr;
 
-use crate::{Attribute, Cost, Description, FlowId, Host, Kind, Nanos, Relaxed};
+use crate::{Attribute, Description, FlowId, Host, Kind, Nanos, Relaxed, Ticket};
 
 /// What a policy is told about its disk.
 #[derive(Clone, Copy, Debug)]
@@ -35,15 +35,6 @@ impl Origin {
             self.cgroup
         }
     }
-}
-
-/// What a policy notes at dispatch, and gets back at completion.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket {
-    /// The flow that the request waited in.
-    pub flow: FlowId,
-    /// What that flow was charged.
-    pub cost: Cost,
 }
 
 /// A request on its way to the disk.

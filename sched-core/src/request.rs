@@ -2,7 +2,7 @@
 
 //! What a policy knows of a request, and the queues that requests wait in.
 
-use crate::{Nanos, Sectors};
+use crate::{Cost, FlowId, Nanos, Sectors};
 
 /// What a request asks of the disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +22,15 @@ pub enum Direction {
     Read,
     /// Everything else.
     Write,
+}
+
+/// What a policy notes at dispatch, and gets back at completion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ticket {
+    /// The flow that the request waited in.
+    pub flow: FlowId,
+    /// What that flow was charged.
+    pub cost: Cost,
 }
 
 /// What is known of a request before it is allocated.

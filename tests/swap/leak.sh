@@ -46,7 +46,7 @@ leak() {
             echo "$device ctrl=user model=linear $MODEL" >"$CGROUP/io.cost.model"
             echo "$device enable=1 ctrl=user min=100 max=100" >"$CGROUP/io.cost.qos"
             ;;
-        *) use "$DISK" $control ;;
+        *) use "$DISK" "$control" ;;
         esac
         in_cgroup light awk "$LEAK" &
         leaker=$!

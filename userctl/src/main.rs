@@ -8,6 +8,7 @@ mod bench;
 mod bug_report;
 mod calibrate;
 mod capture;
+mod choices;
 mod doctor;
 mod fio;
 mod fit;
@@ -17,7 +18,10 @@ mod interrupt;
 mod kubernetes;
 mod mixes;
 mod output;
+mod profile;
 mod progress;
+#[cfg(test)]
+mod released_formats;
 mod replay;
 mod report;
 mod status;
@@ -133,7 +137,10 @@ fn run(command: Command) -> Result<()> {
         Command::Capture(args) => capture::run(args),
         Command::Report(args) => report::run(args),
         Command::Replay(args) => replay::run(args),
-        Command::Mixes(args) => mixes::run(args),
+        Command::Mixes(args) => {
+            let csv = |results: &_| report::mixes::csv([results]);
+            mixes::run(args, csv, report::mixes::page)
+        }
         Command::Sweep(args) => sweep::run(args),
         Command::Import(args) => import::run(args),
         Command::Fit(args) => fit::run(args),

@@ -2,9 +2,6 @@
 
 //! The files that `fairio` keeps, all of which start with a version.
 
-#[cfg(test)]
-mod released;
-
 use std::fs;
 use std::path::Path;
 

@@ -7,11 +7,11 @@
 
 use std::ops::Range;
 
+use io_readers::MAX_FLOWS;
 use serde::Deserialize;
 
 use super::Settings;
 use crate::error::{excerpt, Error, Result};
-use crate::MAX_FLOWS;
 
 /// By level: its letter in an order, and its key in a reservation.
 const LEVELS: [(char, &str); 4] = [

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::choices::Choices;
+use crate::choices::Choices;
 use crate::host::disk::Disk;
 use crate::output;
 

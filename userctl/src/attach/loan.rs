@@ -8,8 +8,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::builder::PossibleValuesParser;
 
-use super::choices::Choices;
 use super::{detach, tuning};
+use crate::choices::Choices;
 use crate::host::{disk::Disk, OUR_SCHEDULERS};
 use crate::output;
 

@@ -2,7 +2,6 @@
 
 //! `fairio attach`: puts disks under one of our schedulers, all of them or none.
 
-pub(crate) mod choices;
 pub(crate) mod detach;
 pub(crate) mod limits;
 pub(crate) mod loan;
@@ -16,11 +15,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{ensure, Context, Result};
 use clap::builder::PossibleValuesParser;
 
-use self::choices::Choices;
-use self::tuning::Tunables;
-use crate::calibrate::profile::Profile;
+use crate::choices::Choices;
+use crate::host::disk::Tunables;
 use crate::host::disk::{Disk, OBSERVE};
 use crate::host::{self, cgroup, module, mount, OUR_SCHEDULERS};
+use crate::profile::Profile;
 use crate::weight::follow;
 use crate::{interrupt, output};
 

@@ -4,7 +4,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::choices::Choices;
+use crate::choices::Choices;
 use crate::host::disk::Disk;
 use crate::host::sysfs;
 

@@ -2,16 +2,11 @@
 
 //! Tunables: those that are asked for, and those in which a disk differs from the default.
 
-use std::collections::BTreeMap;
-
 use anyhow::{Context, Result};
 use ssd_model::replay::HostScheduler;
 
-use crate::calibrate::profile::Profile;
-use crate::host::disk::{Disk, OBSERVE};
-
-/// Values by the names of the files in `queue/iosched/`.
-pub(crate) type Tunables = BTreeMap<String, String>;
+use crate::host::disk::{Disk, Tunables, OBSERVE};
+use crate::profile::Profile;
 
 pub(super) fn assignment(text: &str) -> Result<(String, String)> {
     let (name, value) = text.split_once('=').context("expected NAME=VALUE")?;

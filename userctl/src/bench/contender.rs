@@ -9,9 +9,9 @@ use std::str::FromStr;
 use anyhow::{ensure, Context, Error, Result};
 
 use super::limit::Limit;
-use crate::calibrate::profile::Profile;
 use crate::host::disk::Disk;
 use crate::host::{cgroup, iocost, OUR_SCHEDULERS};
+use crate::profile::Profile;
 use crate::weight::Weight;
 
 const IO_COST: &str = "io.cost";

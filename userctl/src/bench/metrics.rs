@@ -10,9 +10,9 @@ use sched_core::CostTable;
 use super::latency::pool;
 use super::results::{BaselineLoad, FlowResult, Run};
 use super::scenario::{Flow, Scenario};
-use crate::calibrate::profile::Costs;
 use crate::fio::report::{Latency, Second, Transfer};
 use crate::fio::Measured;
+use crate::profile::Costs;
 
 /// A run's figures, yet to be [judged](super::judge). `alone` holds each flow's bytes a second without the others, or nothing.
 pub(super) fn score(

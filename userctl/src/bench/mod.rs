@@ -27,12 +27,13 @@ use anyhow::{ensure, Context, Result};
 
 use self::baseline::Baselines;
 use self::contender::Contender;
-use self::results::{Device, Results, Run, ScenarioResult};
+use self::results::{Results, Run, ScenarioResult};
 use self::scenario::Scenario;
 use self::testbed::Testbed;
-use crate::calibrate::profile::Profile;
 use crate::capture::recorder;
 use crate::fio::job::Job;
+use crate::host::identity::Device;
+use crate::profile::Profile;
 use crate::progress::{Progress, Step};
 use crate::{fio, host, interrupt, output, stored};
 

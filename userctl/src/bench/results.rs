@@ -4,14 +4,12 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use ssd_model::replay::score::{Entitlement, Verdict, Waits};
 
 use super::judge;
-use crate::calibrate::profile::Profile;
-use crate::host::device::BlockDevice;
-use crate::host::disk::Disk;
+use crate::host::identity::Device;
+use crate::profile::Profile;
 use crate::weight::Weight;
 
 pub(crate) const VERSION: u32 = 1;
@@ -40,14 +38,6 @@ pub(crate) struct BaselineLoad {
     /// The part of its time that it had a request outstanding.
     pub(crate) demand: f64,
     pub(crate) mean_wait_us: Option<f64>,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Device {
-    pub(crate) name: String,
-    pub(crate) model: Option<String>,
-    pub(crate) firmware: Option<String>,
-    pub(crate) emulated: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -161,27 +151,5 @@ impl Run {
 
     pub(super) fn is_unscheduled(&self) -> bool {
         self.scheduler == "none"
-    }
-}
-
-impl Device {
-    pub(crate) fn of(device: &BlockDevice) -> Result<Self> {
-        let disks = device.disks()?;
-        Ok(Self {
-            name: device.name(),
-            model: disks.iter().find_map(Disk::model),
-            firmware: disks.iter().find_map(Disk::firmware),
-            emulated: disks.iter().any(Disk::is_emulated),
-        })
-    }
-
-    pub(crate) fn describe(&self) -> String {
-        let emulated = self.emulated.then_some("emulated");
-        let details: Vec<_> = self.model.as_deref().into_iter().chain(emulated).collect();
-        if details.is_empty() {
-            self.name.clone()
-        } else {
-            format!("{} ({})", self.name, details.join(", "))
-        }
     }
 }

@@ -12,8 +12,8 @@ use std::fmt;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::profile::{self, Profile, SIZES_KIB};
 use super::sizes::Sizes;
+use crate::profile::{self, Profile, SIZES_KIB};
 
 const KIB: f64 = 1024.0;
 const REFERENCE: Stream = Stream::new("randwrite", 16);

@@ -4,7 +4,6 @@
 
 mod journal;
 mod method;
-pub(crate) mod profile;
 pub(crate) mod read_costs;
 mod sizes;
 
@@ -17,7 +16,6 @@ use serde::{Deserialize, Serialize};
 
 use self::journal::Journal;
 use self::method::Plan;
-use self::profile::Profile;
 use self::sizes::Sizes;
 use crate::bench::contender::Contender;
 use crate::bench::scenario::Scenario;
@@ -27,6 +25,7 @@ use crate::host::device::BlockDevice;
 use crate::host::disk::Disk;
 use crate::host::guard::WritePermit;
 use crate::host::{self, module, sysfs};
+use crate::profile::{self, Profile};
 use crate::progress::Progress;
 use crate::{bench, fio, interrupt, output, stored};
 

@@ -8,7 +8,7 @@ use std::str::FromStr;
 use anyhow::{ensure, Context, Error, Result};
 use serde::{Deserialize, Serialize};
 
-use super::profile::SIZES_KIB;
+use crate::profile::SIZES_KIB;
 
 /// Both ends are among [`SIZES_KIB`].
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]

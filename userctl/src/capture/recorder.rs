@@ -17,8 +17,8 @@ use nix::unistd::Pid;
 use ssd_model::trace::Timings;
 
 use super::summary::{self, Capture, CapturedFlow};
-use crate::bench::results::Device;
 use crate::host::device::BlockDevice;
+use crate::host::identity::Device;
 use crate::host::lock::{self, Lock};
 use crate::host::{self, cgroup, sysfs};
 use crate::{interrupt, output};

@@ -9,7 +9,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use ssd_model::trace::Timings;
 
-use crate::bench::results::Device;
+use crate::host::identity::Device;
 use crate::{output, stored};
 
 pub(super) const VERSION: u32 = 1;

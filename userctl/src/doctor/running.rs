@@ -5,8 +5,8 @@
 use std::fs;
 
 use super::{Check, Kernel, Verdict};
-use crate::attach::choices::Choices;
 use crate::attach::{limits, rivals, tenancy, tuning};
+use crate::choices::Choices;
 use crate::host::disk::Disk;
 use crate::host::mount::Mount;
 use crate::host::{self, cgroup, module, sysfs};

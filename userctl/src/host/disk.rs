@@ -18,6 +18,9 @@ const RESET_BY_SWITCH: [&str; 3] = ["nr_requests", "async_depth", "wbt_lat_usec"
 /// The tunable with which a scheduler keeps its accounts, and holds nothing.
 pub(crate) const OBSERVE: &str = "observe";
 
+/// Values by the names of the files in `queue/iosched/`.
+pub(crate) type Tunables = BTreeMap<String, String>;
+
 /// A block device that takes an I/O scheduler.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Disk(BlockDevice);

@@ -6,6 +6,7 @@ pub(crate) mod cgroup;
 pub(crate) mod device;
 pub(crate) mod disk;
 pub(crate) mod guard;
+pub(crate) mod identity;
 pub(crate) mod iocost;
 pub(crate) mod lock;
 pub(crate) mod module;

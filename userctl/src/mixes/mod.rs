@@ -18,9 +18,9 @@ use ssd_model::{Nanos, Profile, Scheduler};
 
 use self::list::Mix;
 use self::results::{MixResult, Results, RunResult};
+use crate::output;
 use crate::replay::{pacing, threads};
 use crate::trace::Reading;
-use crate::{output, report};
 
 const EXAMPLES: &str = "\
 A list is TOML, with paths relative to it:
@@ -219,7 +219,10 @@ impl Args {
     }
 }
 
-pub(crate) fn run(args: Args) -> Result<()> {
+/// Makes a file's text of the results.
+type Format = fn(&Results) -> Result<String>;
+
+pub(crate) fn run(args: Args, csv: Format, page: Format) -> Result<()> {
     let device = Profile::load(&args.device)?.with(&args.changes)?;
     check_distinct(args.scheduler.iter().map(Scheduler::to_string))?;
     check_distinct(args.host.iter().map(HostScheduler::to_string))?;
@@ -235,12 +238,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
         output::warn(output::printable(warning));
     }
     // Each is tried, so that a full disk or a closed pipe loses only its own copy.
-    let save = |path: &Option<PathBuf>, make: fn(&Results) -> Result<String>| {
+    let save = |path: &Option<PathBuf>, make: Format| {
         path.iter()
             .try_for_each(|path| output::save(path, &make(&results)?))
     };
-    let csv = save(&args.csv, |results| report::mixes::csv([results]));
-    let html = save(&args.html, report::mixes::page);
+    let csv = save(&args.csv, csv);
+    let html = save(&args.html, page);
     let printed = output::print(match args.json {
         true => output::json(&results)?,
         false => table::render(&results),

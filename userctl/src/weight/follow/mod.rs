@@ -26,7 +26,7 @@ use self::backlog::{Backlog, Work};
 use self::watcher::Watcher;
 use super::sources::{self, Sources};
 use super::sync::Weighted;
-use crate::attach::choices::Choices;
+use crate::choices::Choices;
 use crate::host::{self, cgroup, module};
 use crate::output::{self, Rationed};
 

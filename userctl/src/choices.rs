@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::tuning::Tunables;
+use crate::host::disk::Tunables;
 use crate::host::{self, disk::Disk};
 use crate::stored;
 

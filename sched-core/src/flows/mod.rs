@@ -6,12 +6,17 @@
 //! memory outlives its cgroup and is used again, so a stale [`FlowId`] can misplace a charge but
 //! never a pointer.
 
+mod accounts;
+mod branches;
+mod shares;
+
 use core::ops::Range;
 use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::SeqCst};
 
-use crate::accounts::Totals;
-use crate::branches::Branching;
-use crate::shares::{Balance, Clock};
+use self::accounts::Totals;
+pub use self::accounts::{Footprint, Role, Sacrifice};
+use self::branches::Branching;
+use self::shares::{Balance, Clock};
 use crate::{FlowId, FlowSet, Nanos, Relaxed, Share, Ticket, Weight, MAX_FLOWS};
 
 /// Cgroups below this level share their ancestor's flow. It bounds every walk up the tree.

@@ -9,8 +9,8 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::bench::results::{self, Results};
-use crate::calibrate::profile::Profile;
 use crate::capture::summary::Capture;
+use crate::profile::Profile;
 
 fn released(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -42,7 +42,8 @@ fn assert_whole(opened: &impl Serialize, name: &str) {
 
 #[test]
 fn bench_results_open_whole_and_gain_what_was_kept() {
-    let mut results: Results = super::read_json(&released("bench.json"), results::VERSION).unwrap();
+    let mut results: Results =
+        crate::stored::read_json(&released("bench.json"), results::VERSION).unwrap();
     results.complete();
     assert_whole(&results, "bench.json");
     let database = &results.scenarios[0].runs[0].flows[0];
