@@ -20,7 +20,7 @@ const OVERDRAFT: u64 = millis(8_000);
 pub(super) const LEASE: Nanos = Nanos::from_millis(20);
 /// Flows with less than half of the disk can between them hurry writeback that takes it this long, and
 /// then this part of its time. So a loop of `sync` is no way round the weights.
-const HASTE: (u64, u64) = (millis(5_000), 32);
+const HASTE: (u64, u64) = (millis(2_500), 32);
 
 /// Books the period's repayment, and sets the terms for the next.
 pub(super) fn renew(credit: &mut Credit, tenant: &Tenant, horizon: u64) {
