@@ -13,7 +13,7 @@ use sched_core::{Cost, Nanos};
 pub(crate) struct Terms {
     /// How long a task of the flow is delayed.
     pub(crate) delay_us: u32,
-    /// The cost that it may owe.
+    /// The cost that it may owe. With 0 nothing is booked.
     pub(crate) line: u32,
 }
 
@@ -32,7 +32,7 @@ impl Credit {
 
     #[inline]
     pub(crate) fn borrow(&mut self, cost: Cost) {
-        if self.terms.delay_us > 0 {
+        if self.terms.line > 0 {
             self.owed = self.owed.saturating_add(cost.0.into());
         }
     }

@@ -25,7 +25,9 @@ const HASTE: (u64, u64) = (millis(2_500), 32);
 /// Books the period's repayment, and sets the terms for the next.
 pub(super) fn renew(credit: &mut Credit, tenant: &Tenant, horizon: u64) {
     let (account, standing) = (&tenant.account, &tenant.standing);
-    if credit.owed == 0 && !standing.is_guest {
+    // A hold lifts whenever the victims pause. What is sent in such a gap is owed all the same.
+    let is_in_debt = standing.is_guest || account.time_to_pay() > horizon / 2;
+    if credit.owed == 0 && !is_in_debt {
         return credit.terms = Terms::default();
     }
     let share = account.share.max(LEAST_SHARE);
@@ -42,7 +44,7 @@ pub(super) fn renew(credit: &mut Credit, tenant: &Tenant, horizon: u64) {
             true => narrow(Nanos(delay).as_micros()),
             false => 0,
         },
-        line: narrow(line),
+        line: if is_in_debt { narrow(line).max(1) } else { 0 },
     };
 }
 

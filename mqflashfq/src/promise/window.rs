@@ -50,8 +50,10 @@ pub(super) fn next(
 ) -> u64 {
     let (price, two_requests) = (appraisal.price, recent.request.saturating_add(1));
     let wanted = match (price.is_known(), appraisal.latency) {
-        // Its commits keep its queue short, and would otherwise shut its other requests out.
-        _ if recent.load.commits() => return u64::MAX,
+        // A commit in a short window would shut its other requests out.
+        _ if recent.load.commits() => {
+            return scale(first, LONGEST_GUESS, SHORT_QUEUE).max(two_requests)
+        }
         (true, 1..) => {
             return price
                 .cost(queue_time(appraisal, recent.request))
