@@ -33,7 +33,8 @@ ensure_debug_kernel() {
     DEBUG_RELEASE=${RELEASE%%+*}-debug
     DEBUG_KERNEL=$KERNEL/$DEBUG_RELEASE
     once "$KERNEL/debug.stamp" "$(cksum <"$REPO/$DEBUG_CONFIG")" build_debug_kernel
-    build_modules "$DEBUG_BUILD" "$DEBUG_RELEASE"
+    # It was built from this very source, and has no BTF.
+    build_modules "$DEBUG_BUILD" "$DEBUG_RELEASE" FAIRIO_BTF=
     mkdir -p "$REPO/target/kbuild/$DEBUG_RELEASE/slot_hog"
     make_debug_kernel -s M=/src/tests/torture/slot_hog MO="/src/target/kbuild/$DEBUG_RELEASE/slot_hog" modules
     cp "$REPO/target/kbuild/$DEBUG_RELEASE/slot_hog/slot_hog.ko" "$REPO/target/kmod/$DEBUG_RELEASE"

@@ -55,8 +55,7 @@ leak() {
         rate=$(reads "${SPAN:-30}")
         note "$control: keeps $((rate * 100 / alone))%, $((($(pages_swapped) - before) / 256)) MiB swapped"
         kill -0 $leaker || fail "the leaker was killed under $control"
-        echo 1 >"$CGROUP/light/cgroup.kill"
-        wait $leaker 2>/dev/null || true
+        { echo 1 >"$CGROUP/light/cgroup.kill" && wait $leaker; } 2>/dev/null || true
         eventually rmdir "$CGROUP/light"
         echo "$device enable=0" >"$CGROUP/io.cost.qos"
         # A switch waits for what is still being written.
@@ -68,4 +67,5 @@ leak() {
 }
 
 test_a_leak_past_its_cgroups_limit() { leak 128M; }
-test_a_leak_past_the_machines_memory() { leak max; }
+# Under `none` kswapd queues so much that this disk times out.
+test_a_leak_past_the_machines_memory() { CONTROLS=${CONTROLS-io.cost} leak max; }

@@ -3,7 +3,7 @@
 //! The files in `docs/measurements/results/`.
 //!
 //! Each begins with `# command: ...`, which says how to measure it again, and may have a `# on: ...`
-//! for the machine and the disk. Then come the headings and the rows.
+//! for the machine and the disk. `# commit: ...` names the code that was measured. Then come the headings and the rows.
 
 use std::fs;
 use std::path::PathBuf;
@@ -13,6 +13,7 @@ use anyhow::{ensure, Context, Result};
 pub(crate) struct Table {
     pub(crate) commands: Vec<String>,
     pub(crate) on: Option<String>,
+    pub(crate) commit: String,
     pub(crate) rows: Vec<csv::StringRecord>,
 }
 
@@ -56,6 +57,7 @@ impl Table {
         let table = Self {
             commands: notes("# command:").collect(),
             on: notes("# on:").next(),
+            commit: (notes("# commit:").next()).context("it has no '# commit:' line")?,
             rows: reader.into_records().collect::<Result<_, _>>()?,
         };
         ensure!(!table.commands.is_empty(), "it has no '# command:' line");

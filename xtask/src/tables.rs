@@ -27,7 +27,7 @@ fn markdown(table: &Table) -> String {
         false => "--:|",
     };
     format!(
-        "{}|{}\n{}\nMeasured with `{}`{}.\n",
+        "{}|{}\n{}\nMeasured with `{}`{}, at commit {}.\n",
         line(heading),
         (0..heading.len()).map(alignment).collect::<String>(),
         rows.iter().map(line).collect::<String>(),
@@ -36,6 +36,7 @@ fn markdown(table: &Table) -> String {
             .on
             .as_ref()
             .map_or(String::new(), |on| format!(" on {on}")),
+        table.commit,
     )
 }
 
@@ -98,12 +99,15 @@ mod tests {
 
     #[test]
     fn only_what_is_between_the_marks_is_drawn_again() {
-        let read =
-            |_: &str| Table::parse("# command: run\n# on: a disk\nname,ms\n\"ab|c\",\"1,200\"\n");
+        let read = |_: &str| {
+            Table::parse(
+                "# command: run\n# on: a disk\n# commit: abc\nname,ms\n\"ab|c\",\"1,200\"\n",
+            )
+        };
         assert_eq!(
             drawn("top\n<!-- table a -->\nold\n<!-- end -->\nend\n", read).unwrap(),
             "top\n<!-- table a -->\n| name | ms |\n|---|--:|\n| ab\\|c | 1,200 |\n\n\
-             Measured with `run` on a disk.\n<!-- end -->\nend\n"
+             Measured with `run` on a disk, at commit abc.\n<!-- end -->\nend\n"
         );
         assert!(drawn("<!-- table a -->\n", read).is_err());
     }

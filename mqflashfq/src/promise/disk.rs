@@ -163,6 +163,11 @@ impl Disk {
         scale(self.peak, time, STRETCH)
     }
 
+    /// The same for writes, at the rate that they have been seen to keep up.
+    pub(super) fn sustained_capacity(&self, time: u64) -> u64 {
+        scale(self.sustained, time, STRETCH)
+    }
+
     /// Whether anything was written in this stretch or the last.
     pub(super) fn has_writers(&self) -> bool {
         self.written != (0, 0)

@@ -179,6 +179,8 @@ impl Tenant {
             self.is_saturated(),
             is_bulky || self.recent.load.has_only_writes(),
         ) {
+            // It has just joined, and brings what it wrote while no one watched.
+            _ if meter.sent.written > meter.sent.cost => meter.sent.written,
             // A writer that always waits for the disk may be keeping the cache full, at any rate.
             (true, true) => times(meter.sent.written, 2),
             (false, true) if meter.sent.written >= times(BULKY, 2) => meter.sent.written,

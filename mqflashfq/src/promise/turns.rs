@@ -295,6 +295,11 @@ impl Turns {
             first,
             may_grow,
         );
+        if tenant.recent.load.has_only_writes() {
+            // A price that was taken on an empty cache would let its queue last for many turns.
+            let most = disk.sustained_capacity(LONGEST_GUESS).max(first);
+            standing.window = standing.window.min(most.max(times(request, 2)));
+        }
         if writes && disk.pause > 0 {
             // Its writes ride out a pause on the dies that are not collecting.
             standing.window = u64::MAX;

@@ -40,6 +40,18 @@ fn a_reader_that_finds_a_slow_disks_cache_full_keeps_its_due() {
 }
 
 #[test]
+fn a_reader_is_not_priced_behind_what_a_lone_writer_left_in_the_cache() {
+    let mut drive = Drive::new("emulated");
+    let tenants = [tenant(100, writes(128, 32)), tenant(100, reads(4, 16))];
+    let mut world = drive.start(&tenants[..1], true);
+    world.run(0.3);
+    let reader = world.cgroup(FlowId::ROOT, 100);
+    world.start(reader, drive.fitted(tenants[1].load));
+    let outcome = drive.judge(&tenants, world.run(6.0));
+    assert!(outcome.worst() >= 0.8, "{:?}", outcome.kept);
+}
+
+#[test]
 fn a_writer_is_not_priced_by_a_cache_that_a_flush_has_emptied() {
     let mut drive = Drive::new("emulated");
     for head_start in [0.01, 0.05, 0.7] {
