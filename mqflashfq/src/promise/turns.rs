@@ -295,11 +295,9 @@ impl Turns {
             first,
             may_grow,
         );
-        if tenant.recent.load.has_only_writes() {
-            // A price that was taken on an empty cache would let its queue last for many turns.
-            let most = disk.sustained_capacity(LONGEST_GUESS).max(first);
-            standing.window = standing.window.min(most.max(times(request, 2)));
-        }
+        let most = self.longest_queue(tenant, disk, first);
+        let (standing, account) = (&mut tenant.standing, &tenant.account);
+        standing.window = standing.window.min(most.max(times(request, 2)));
         if writes && disk.pause > 0 {
             // Its writes ride out a pause on the dies that are not collecting.
             standing.window = u64::MAX;
@@ -331,6 +329,20 @@ impl Turns {
         let wanted = times(tenant.lane.requests(), request).min(tenant.standing.window);
         tenant.standing.is_restricted = grant.window.min(grant.budget) < wanted;
         grant
+    }
+
+    /// The most that the window of `tenant` may be, for what its price cannot tell.
+    fn longest_queue(&self, tenant: &Tenant, disk: &Disk, first: u64) -> u64 {
+        let is_blind = !tenant.appraisal.price.is_known() && !tenant.recent.has_writes();
+        if tenant.recent.load.has_only_writes() {
+            // A price that was taken on an empty cache would let its queue last for many turns.
+            disk.sustained_capacity(LONGEST_GUESS).max(first)
+        } else if is_blind && self.is_holding() {
+            // A price takes a few round trips, which a long queue on a slow disk never completes.
+            tenant.account.tariff.cost(LONGEST_GUESS)
+        } else {
+            u64::MAX
+        }
     }
 
     fn in_turn(&self, tenant: &Tenant, is_exempt: bool, disk: &Disk) -> Grant {

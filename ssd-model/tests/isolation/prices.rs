@@ -189,3 +189,16 @@ fn a_reader_with_no_price_does_not_hide_behind_a_writers_backlog() {
         outcome.kept
     );
 }
+
+#[test]
+fn a_deep_reader_gets_a_price_on_a_volume_that_counts_requests() {
+    let mut drive = Drive::new("aws-gp3");
+    let limits = ["volume.iops=1000", "volume.mib_per_s=10000"];
+    drive.profile = drive.profile.with(&limits).unwrap();
+    let tenants = [reads(4, 128), reads(1024, 16)].map(|load| tenant(100, load));
+    let mut world = drive.start(&tenants, true);
+    let served = world.run(10.0);
+    // Each of the scan's requests counts as four.
+    let ratio = served[1].per_second * 4.0 / served[0].per_second;
+    assert!((0.8..1.25).contains(&ratio), "{ratio}");
+}
