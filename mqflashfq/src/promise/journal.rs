@@ -6,6 +6,9 @@
 //! of its own for most of its wait. The block layer is not told who waits. So a flow is taken to,
 //! from a synchronous write of its own for as long as the journal then stays busy. That is for a few
 //! commits at most, unless the task that wrote is still blocked.
+//!
+//! Those commits also count as the flow's pressure on the disk. So flows that share a commit are not
+//! alone, and one that only starts commits is billed for the time that they cost another.
 
 use sched_core::Nanos;
 
@@ -33,6 +36,8 @@ pub(super) struct Syncing {
     is_waiting: bool,
     /// When the journal last made progress that the flow was waiting for.
     progress: Nanos,
+    /// The cost that the journal had in the disk × time, if those commits may carry the flow's changes.
+    pub(super) occupancy: u64,
 }
 
 impl Syncing {
@@ -48,7 +53,7 @@ impl Syncing {
             (self.gap, self.commits) = (GAP, COMMITS);
             (self.sync, self.run) = (LONGEST_SYNC, LONGEST_RUN);
         }
-        (self.is_waiting, self.is_stalled) = (false, false);
+        (self.is_waiting, self.is_stalled, self.occupancy) = (false, false, 0);
         if self.gap.0 == 0 || self.commits == 0 {
             self.sync = self.sync.since(span);
             if !self.may_be_in_sync() || !is_writer_blocked() {
@@ -57,6 +62,8 @@ impl Syncing {
             }
             self.run = LONGEST_RUN;
             self.is_stalled = !lane.is_busy() && journal.meter.in_disk.0 == 0;
+        } else {
+            self.occupancy = journal.meter.occupancy;
         }
         let idle = span.since(lane.meter.busy());
         let waited = idle.min(journal.meter.in_disk);

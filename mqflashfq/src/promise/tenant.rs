@@ -159,10 +159,10 @@ impl Tenant {
         disk.note_speed(&mut self.sprint, lane);
         // Requests that the disk keeps passing over are in no one's way.
         let is_passed_over = self.silence().saturating_sub(disk.idle) > disk.horizon() / 2;
-        self.occupancy = if is_passed_over {
-            0
-        } else {
-            scale(meter.occupancy, 1, self.span)
+        let occupancy = meter.occupancy.saturating_add(self.syncing.occupancy);
+        self.occupancy = match is_passed_over {
+            true => 0,
+            false => scale(occupancy, 1, self.span),
         };
         self.lingering = disk.drain(self.backlog);
         self.backlog = self.lingering.saturating_add(self.cached());
