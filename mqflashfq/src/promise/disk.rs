@@ -181,16 +181,22 @@ impl Disk {
         HORIZON.max(times(self.pause, PAUSES))
     }
 
-    /// After being shut out for this long a flow gets a request through.
-    pub(super) fn longest_hold(&self) -> u64 {
+    /// After being shut out for this long a flow gets a `request` through, which takes that time. Others'
+    /// slow requests are no reason to hold a quick one for longer.
+    pub(super) fn longest_hold(&self, request: u64) -> u64 {
         let by_pauses = percent(self.horizon_by_pauses(), HOLD);
         let most = LONGEST_HOLD.0.max(times(self.queue, LONGEST_HOLD.1));
-        percent(self.horizon(), HOLD).min(most.max(by_pauses))
+        let horizon = self.horizon_for(request.min(self.slowest_request));
+        percent(horizon, HOLD).min(most.max(by_pauses))
     }
 
     /// The time within which every flow has its turn. It bounds holds, credit and debt.
     pub(super) fn horizon(&self) -> u64 {
-        let by_requests = times(self.slowest_request, REQUESTS).min(LONGEST_HORIZON);
+        self.horizon_for(self.slowest_request)
+    }
+
+    fn horizon_for(&self, request: u64) -> u64 {
+        let by_requests = times(request, REQUESTS).min(LONGEST_HORIZON);
         self.horizon_by_pauses().max(by_requests)
     }
 }

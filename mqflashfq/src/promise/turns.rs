@@ -305,7 +305,8 @@ impl Turns {
         // The cache's rate is a guess on the slow side, so what the flow is charged bounds it.
         let written = if writes { request } else { 0 };
         let harm = (disk.drain_time(written)).min(times(account.tariff.time(written), 2));
-        let wait = (disk.longest_hold()).max(times(harm, TRICKLE).min(LONGEST_FLUSH));
+        let hold = disk.longest_hold(account.tariff.time(request));
+        let wait = hold.max(times(harm, TRICKLE).min(LONGEST_FLUSH));
         standing.longest_wait = Nanos(wait.max(times(WAIT_PER_FLOW, flows.into())));
 
         let yields = standing.is_ahead && self.last.victims > 0 && !is_light;
