@@ -159,7 +159,12 @@ impl Tenant {
         disk.note_speed(&mut self.sprint, lane);
         // Requests that the disk keeps passing over are in no one's way.
         let is_passed_over = self.silence().saturating_sub(disk.idle) > disk.horizon() / 2;
-        let occupancy = meter.occupancy.saturating_add(self.syncing.occupancy);
+        // Large writes show as a backlog. Small ones do their harm in the commits that carry them.
+        let commits = match self.recent.request < BULKY {
+            true => self.syncing.occupancy,
+            false => 0,
+        };
+        let occupancy = meter.occupancy.saturating_add(commits);
         self.occupancy = match is_passed_over {
             true => 0,
             false => scale(occupancy, 1, self.span),
