@@ -47,7 +47,7 @@ END
 }
 
 write_node_settings() {
-    mkdir -p /etc/cni/net.d
+    mkdir -p /etc/cni/net.d $CLUSTER
     cat >$CLUSTER/kubelet <<END
 {"apiVersion": "kubelet.config.k8s.io/v1beta1", "kind": "KubeletConfiguration",
  "cgroupDriver": "systemd", "resolvConf": "", "makeIPTablesUtilChains": false,
