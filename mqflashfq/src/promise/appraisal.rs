@@ -12,7 +12,7 @@ use super::prices::{Grade, Price, Prices, Sample, Sighting, ROUND_TRIP};
 use crate::lane::Lane;
 
 /// A wait that is this much longer than a period, beside others' cached writes, is for those.
-const STALL: u64 = millis(16);
+pub(super) const STALL: u64 = millis(16);
 
 /// The loads that the disk has seen, of any flow. They serve a flow that has not seen its own.
 pub(super) type CommonPrices = Prices<28>;

@@ -5,6 +5,7 @@
 
 use sched_core::{FlowId, Nanos};
 
+use super::appraisal::STALL;
 use super::arithmetic::{add, millis, times};
 use super::tenant::Tenant;
 
@@ -24,6 +25,8 @@ pub(super) struct Progress {
     pub(super) is_wanted: bool,
     /// It had completions, but not by itself.
     pub(super) is_disturbed: bool,
+    /// How long it has had the disk to itself without a completion.
+    pub(super) unanswered: u64,
     /// Its share of the horizon, which is what it can pay for.
     pub(super) means: u64,
     /// Held flows still have requests in the disk, or writes in its cache.
@@ -42,6 +45,8 @@ pub(super) struct Survey {
     pub(super) holds_readers: bool,
     /// A paced flow pays for every moment with all its requests, so no cache is then waited for.
     pub(super) is_cut_short: bool,
+    /// Its flow waits for something that the held flows did not put in the disk.
+    pub(super) is_stuck: bool,
     is_on_credit: bool,
     length: u64,
     alone: u64,
@@ -55,6 +60,7 @@ impl Survey {
             began_blind: !tenant.appraisal.price.is_known(),
             holds_readers: !tenant.company.is_doubtful,
             is_cut_short: false,
+            is_stuck: false,
             is_on_credit: !tenant.can_pay_for_a_survey(horizon),
             length: 0,
             alone: 0,
@@ -77,6 +83,7 @@ impl Survey {
             let is_look = self.holds_readers && progress.is_disturbed;
             add(&mut self.looks, is_look.into());
         }
+        self.is_stuck = progress.unanswered > STALL;
         self.is_cut_short |= progress.piles_up;
         self.holds_readers |= !progress.others_in_cache || self.is_cut_short;
         progress.is_wanted

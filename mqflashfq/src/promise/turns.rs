@@ -189,7 +189,7 @@ impl Turns {
         if is_subject {
             progress.is_wanted = standing.is_present && (!is_priced || tenant.needs_latency());
             progress.is_disturbed = tenant.lane.meter.completions > 0 && !tenant.company.is_alone;
-            progress.means = means;
+            (progress.unanswered, progress.means) = (tenant.unanswered, means);
         } else if standing.is_guest {
             progress.others_in_disk |= tenant.lane.in_flight > 0 && tenant.occupancy > 0;
             progress.others_in_cache |= tenant.backlog > 0;
@@ -270,11 +270,11 @@ impl Turns {
         let is_filling = tenant.standing.is_ahead && writes && account.pending > GUEST_BACKLOG;
         let is_light = flow != FlowId::IDLE && tenant.need.is_light(account.funds) && !is_filling;
         let is_subject = self.is_surveying(flow);
-        // A survey's last moment is so brief that only background noise is let in.
+        // A survey's last moment is so brief that only background noise is let in, unless it drags on.
         let makes_way = self
             .survey
             .is_some_and(|survey| match survey.holds_readers {
-                true => !(is_light && tenant.need.is_slight()),
+                true => !(is_light && (tenant.need.is_slight() || survey.is_stuck)),
                 false => tenant.backlog > 0 && !is_light,
             });
         let is_exempt = is_light || is_subject;
