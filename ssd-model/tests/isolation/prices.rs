@@ -5,7 +5,7 @@
 use sched_core::{FlowId, Host};
 
 use crate::cases::{busy_beside_a_writer, random_set, tenant, Drive, Outcome, Tenant, BUSY, LOG};
-use crate::world::{reads, writes, World};
+use crate::world::{reads, writes, Load, World};
 
 #[test]
 fn a_heavy_tenant_is_not_shut_out_while_prices_are_learnt() {
@@ -201,4 +201,23 @@ fn a_deep_reader_gets_a_price_on_a_volume_that_counts_requests() {
     // Each of the scan's requests counts as four.
     let ratio = served[1].per_second * 4.0 / served[0].per_second;
     assert!((0.8..1.25).contains(&ratio), "{ratio}");
+}
+
+#[test]
+fn a_light_reader_is_not_held_while_a_logs_flush_empties_an_old_cache() {
+    let mut world = Drive::new("emulated").start(&[tenant(100, writes(128, 8))], true);
+    world.run(1.0);
+    world.stop(0);
+    world.run(0.05);
+    let reader = Load {
+        pace_us: 10_000,
+        ..reads(16, 1)
+    };
+    for load in [LOG, reader] {
+        let flow = world.cgroup(FlowId::ROOT, 100);
+        world.start(flow, load);
+    }
+    let served = world.run(0.25);
+    assert!(served[1].latencies_us.len() <= 1, "the flush has ended");
+    assert!(served[2].shut_out_ms < 75.0, "{}", served[2].shut_out_ms);
 }
