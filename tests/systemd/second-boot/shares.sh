@@ -49,7 +49,8 @@ divide() {
     first=$(($(requests "$1") - first)) second=$(($(requests "$2") - second))
     share=$((1000 * first / (first + second)))
     note "wanted $3%, measured $((share / 10)).$((share % 10))% ($first:$second requests, $(($(surveys) - surveys)) surveys)"
-    ((2 * share >= 19 * $3 && 2 * share <= 21 * $3)) || fail "the share is off by more than 5%"
+    ((2 * share >= 19 * $3 && 2 * share <= 21 * $3)) ||
+        fail "the share is off by more than 5%: $(cat {"$1","$2"}/io.fair.{weight,stat})"
 }
 
 # units_divide FILE
