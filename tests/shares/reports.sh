@@ -125,7 +125,7 @@ writeback_target() {
 }
 
 test_buffered_writers_share_by_weight() {
-    local weight
+    local weight period by_cost promised
     load_modules
     echo +memory >"$CGROUP/cgroup.subtree_control"
     for weight in 100 400; do make_cgroup writer$weight $weight; done
@@ -139,12 +139,16 @@ test_buffered_writers_share_by_weight() {
     for weight in 100 400; do
         in_cgroup writer$weight dd if=/dev/zero of=/mnt/$weight bs=1M count=$((weight / 4 + 8))
     done
-    sync &
+    # A change of this wakes the flushers. A sync would also hurry the writeback that it waits for.
+    for period in 499 500; do echo $period >/proc/sys/vm/dirty_writeback_centisecs; done
     sleep 0.5
-    within 10 4 "$(ratio 1.5 writer400 writer100)"
+    by_cost=$(ratio 1.5 writer400 writer100)
     turn_the_promise_on
-    within 10 4 "$(ratio 1.5 writer400 writer100)"
-    wait
+    promised=$(ratio 1.5 writer400 writer100)
+    note "by cost $by_cost, with the promise $promised"
+    within 10 4 "$by_cost"
+    within 10 4 "$promised"
+    sync
     use test_buffered none
     [ "$(writeback_target test_buffered)" -gt 0 ]
 }
