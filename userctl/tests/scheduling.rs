@@ -99,6 +99,16 @@ fn a_brief_tenant_gets_its_share_at_once() {
     assert!(figure(database, "kept") >= 0.7, "{database}");
 }
 
+#[test]
+fn shares_hold_on_a_throttled_disk_that_was_priced_in_a_burst() {
+    let settings = "--set volume.iops=120 --set volume.request_kib=0 --set volume.burst_ms=400";
+    let tenants = replay_on("aws-gp3", &format!("after-a-burst.toml {settings}"));
+    for reader in &tenants[..2] {
+        let part = figure(reader, "kept") / figure(reader, "due");
+        assert!(part >= 0.9, "{reader}");
+    }
+}
+
 /// A trace as servers make them: bursts of every length, between pauses of every length.
 fn bursty_trace(seed: u64, write_percent: u32, sizes_kib: &[u64]) -> String {
     let mut rng = fastrand::Rng::with_seed(seed);

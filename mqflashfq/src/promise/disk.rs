@@ -8,6 +8,7 @@
 //! is billed nothing unless someone loses time.
 
 use super::arithmetic::{add, millis, percent, scale, times};
+use super::pace::Pace;
 use super::prices::Price;
 use crate::lane::Lane;
 
@@ -42,6 +43,7 @@ const SPRINT: u64 = millis(8);
 #[derive(Default)]
 pub(super) struct Traffic {
     pub(super) completions: u64,
+    pub(super) done: u64,
     pub(super) in_flight: u64,
     pub(super) occupancy: u64,
     pub(super) written: u64,
@@ -67,6 +69,7 @@ pub(super) struct Disk {
     /// The best rate that any flow has touched, and that all writes have kept up.
     peak: u64,
     sustained: u64,
+    pub(super) pace: Pace,
     /// The time that has passed of this stretch, and what was written in it and in the last.
     elapsed: u64,
     written: (u64, u64),
@@ -113,6 +116,8 @@ impl Disk {
         self.left = (left.max(least.min(backlog)), backlog);
         self.slowest_request = scale(traffic.largest, STRETCH, self.peak);
         self.queue = scale(traffic.occupancy, STRETCH, self.peak);
+        let in_use = if traffic.in_flight > 0 { span } else { 0 };
+        self.pace.note(in_use, traffic.done, traffic.completions);
         self.note_silence(traffic, span);
     }
 

@@ -23,6 +23,8 @@ const POOL: u64 = millis(4);
 const EXCESS_MEMORY: u64 = millis(32);
 /// A smaller share may never pay for a survey.
 const SMALL_SHARE: u64 = WHOLE / 16;
+/// A price that is so many times below the disk's pace cannot keep even like flows to their shares.
+const UNDERPRICED: u64 = 4;
 /// Flows that come and go take balances with them. The rest return to a sum of zero in so many periods.
 const RECENTRING: i64 = 16;
 
@@ -66,7 +68,7 @@ impl Ledger {
     }
 
     /// The first pass, once `tenant` has been read.
-    pub(super) fn include(&mut self, tenant: &mut Tenant) {
+    pub(super) fn include(&mut self, tenant: &mut Tenant, disk: &Disk) {
         let (account, meter) = (&mut tenant.account, &tenant.lane.meter);
         // The disk waits for a victim at the victim's expense.
         tenant.used = match tenant.standing.is_awaited {
@@ -93,6 +95,8 @@ impl Ledger {
         let price = tenant.appraisal.price;
         if tenant.standing.is_present || tenant.backlog > 0 {
             self.are_unlike |= !price.is_known() || *self.price.get_or_insert(price) != price;
+            let paced = disk.pace.capacity(self.horizon, tenant.recent.request);
+            self.are_unlike |= price.time(paced) < self.horizon / UNDERPRICED;
         }
         let in_disk =
             (tenant.appraisal.price).time(tenant.lane.in_flight_cost.max(tenant.recent.request));

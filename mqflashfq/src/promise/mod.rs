@@ -30,6 +30,7 @@ mod ledger;
 mod lending;
 mod load;
 mod need;
+mod pace;
 mod planner;
 mod prices;
 mod room;

@@ -270,11 +270,12 @@ impl Planner {
             host.policy().promise.driver_depth,
         );
         self.turns.note_presence(tenant, self.disk.horizon());
-        self.ledger.include(tenant);
+        self.ledger.include(tenant, &self.disk);
         self.haste.charge(tenant, &self.disk);
 
         let (meter, traffic) = (&tenant.lane.meter, &mut self.traffic);
         add(&mut traffic.completions, meter.completions);
+        add(&mut traffic.done, meter.done);
         add(&mut traffic.in_flight, tenant.lane.in_flight.into());
         add(&mut traffic.written, meter.sent.written);
         add(&mut traffic.backlog, tenant.backlog);

@@ -295,7 +295,11 @@ impl Turns {
             first,
             may_grow,
         );
-        let most = self.longest_queue(tenant, disk, first);
+        let most = (self.longest_queue(tenant, disk, first)).min(window::most(
+            &tenant.appraisal,
+            &tenant.recent,
+            disk,
+        ));
         let (standing, account) = (&mut tenant.standing, &tenant.account);
         standing.window = standing.window.min(most.max(times(request, 2)));
         if writes && disk.pause > 0 {

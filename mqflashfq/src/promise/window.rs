@@ -7,6 +7,7 @@
 
 use super::appraisal::Appraisal;
 use super::arithmetic::{millis, scale, times};
+use super::disk::Disk;
 use super::load::Recent;
 
 /// A queue this short is not worth shortening.
@@ -15,6 +16,8 @@ pub(super) const SHORT_QUEUE: u64 = millis(1);
 pub(super) const LONGEST_GUESS: u64 = millis(8);
 /// The queue is never more than so many times the latency of a single request.
 const LONGEST_QUEUE: u64 = 24;
+/// Whatever its price, it fits so many times into the horizon, unless it is only so many round trips.
+const PACED_QUEUE: (u64, u64) = (4, 4);
 /// The window of a flow on a disk of which nothing is known.
 pub(super) const FIRST: u64 = 128 << 10;
 
@@ -37,6 +40,15 @@ fn queue_time(appraisal: &Appraisal, request: u64) -> u64 {
 pub(super) fn needs_latency(appraisal: &Appraisal, recent: &Recent, requests: u64) -> bool {
     let queued = times(requests.saturating_sub(2), recent.request);
     appraisal.latency == 0 && !recent.load.commits() && appraisal.price.time(queued) > SHORT_QUEUE
+}
+
+/// The most that a window may be at the disk's pace. A commit is slow however few share it.
+pub(super) fn most(appraisal: &Appraisal, recent: &Recent, disk: &Disk) -> u64 {
+    let queue = (disk.horizon() / PACED_QUEUE.0).max(times(appraisal.latency, PACED_QUEUE.1));
+    match recent.load.commits() {
+        true => u64::MAX,
+        false => disk.pace.capacity(queue, recent.request),
+    }
 }
 
 /// The window that follows `old`. Until the load is known it is at least `first`, and doubles if
