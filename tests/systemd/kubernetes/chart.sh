@@ -18,6 +18,8 @@ reads_of() { sed -n "s/^$(<"/sys/block/$DATA/dev") .*rios=\([0-9]*\).*/\1/p" "/r
 
 is_reading() { [ "$(reads_of "$1")" -gt 100 ]; }
 
+is_writing() { grep -qE 'wios=[0-9]{3}' "/run/pod-$1/io.stat"; }
+
 # ratio FIRST SECOND RATIO: the second pod reads so many times as much as the first, within 10%.
 ratio() {
     local first second
@@ -121,9 +123,13 @@ p99_of_syncs() {
 test_8_etcd_syncs_sooner_beside_a_flood_than_under_none() {
     local fair none
     stop_pod a
+    stop_pod b
+    # QEMU's throttle queues reads and writes apart, so only writes get in a sync's way.
+    start_pod flood 50 "${READ[@]/randread/randwrite}"
     start_pod etcd 400 /usr/local/bin/etcd --data-dir /mnt/etcd --listen-peer-urls http://127.0.0.1:3380 \
         --{listen,advertise}-client-urls=http://127.0.0.1:3379
     patiently put
+    patiently is_writing flood
     fair=$(p99_of_syncs)
     trap 'use "$DATA" mqflashfq' EXIT
     use "$DATA" none
@@ -136,7 +142,7 @@ test_9_uninstalling_gives_the_disk_back() {
     same mqflashfq "$(scheduler_of "$DATA")"
     chart uninstall fairio
     patiently is_on "$DATA" kyber
-    weighs /run/pod-b 100
+    weighs /run/pod-flood 100
     patiently agent '. == null'
     same '' "$(grep -l '\[mqflashfq\]' /sys/block/*/queue/scheduler)"
 }
