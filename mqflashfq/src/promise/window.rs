@@ -17,7 +17,8 @@ pub(super) const LONGEST_GUESS: u64 = millis(8);
 /// The queue is never more than so many times the latency of a single request.
 const LONGEST_QUEUE: u64 = 24;
 /// Whatever its price, it fits so many times into the horizon, unless it is only so many round trips.
-const PACED_QUEUE: (u64, u64) = (4, 4);
+const QUEUES_PER_HORIZON: u64 = 4;
+const ROUND_TRIPS: u64 = 4;
 /// The window of a flow on a disk of which nothing is known.
 pub(super) const FIRST: u64 = 128 << 10;
 
@@ -44,7 +45,7 @@ pub(super) fn needs_latency(appraisal: &Appraisal, recent: &Recent, requests: u6
 
 /// The most that a window may be at the disk's pace. A commit is slow however few share it.
 pub(super) fn most(appraisal: &Appraisal, recent: &Recent, disk: &Disk) -> u64 {
-    let queue = (disk.horizon() / PACED_QUEUE.0).max(times(appraisal.latency, PACED_QUEUE.1));
+    let queue = (disk.horizon() / QUEUES_PER_HORIZON).max(times(appraisal.latency, ROUND_TRIPS));
     match recent.load.commits() {
         true => u64::MAX,
         false => disk.pace.capacity(queue, recent.request),
