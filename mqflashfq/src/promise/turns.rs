@@ -295,11 +295,7 @@ impl Turns {
             first,
             may_grow,
         );
-        let most = (self.longest_queue(tenant, disk, first)).min(window::most(
-            &tenant.appraisal,
-            &tenant.recent,
-            disk,
-        ));
+        let most = self.longest_queue(tenant, disk, first);
         let (standing, account) = (&mut tenant.standing, &tenant.account);
         standing.window = standing.window.min(most.max(times(request, 2)));
         if writes && disk.pause > 0 {
@@ -339,7 +335,7 @@ impl Turns {
     /// The most that the window of `tenant` may be, for what its price cannot tell.
     fn longest_queue(&self, tenant: &Tenant, disk: &Disk, first: u64) -> u64 {
         let is_blind = !tenant.appraisal.price.is_known() && !tenant.recent.has_writes();
-        if tenant.recent.load.has_only_writes() {
+        let by_load = if tenant.recent.load.has_only_writes() {
             // A price that was taken on an empty cache would let its queue last for many turns.
             disk.sustained_capacity(LONGEST_GUESS).max(first)
         } else if is_blind && self.is_holding() {
@@ -347,7 +343,8 @@ impl Turns {
             tenant.account.tariff.cost(LONGEST_GUESS)
         } else {
             u64::MAX
-        }
+        };
+        by_load.min(window::most(&tenant.appraisal, &tenant.recent, disk))
     }
 
     fn in_turn(&self, tenant: &Tenant, is_exempt: bool, disk: &Disk) -> Grant {
