@@ -124,8 +124,19 @@ writeback_target() {
     if grep -qsx 3 "$state"; then echo 0; else cat "/sys/block/$1/queue/wbt_lat_usec"; fi
 }
 
+# Has the flushers write until all is clean. A sync would also hurry the writeback that it waits for.
+start_writeback() {
+    local vm=/proc/sys/vm period
+    # shellcheck disable=SC2064 # the old value
+    trap "echo $(<$vm/dirty_background_ratio) >$vm/dirty_background_ratio" EXIT
+    # Below this threshold a flusher stops after its part of the dirty pages, which can be a third.
+    echo 4096 >$vm/dirty_background_bytes
+    # A change of the period wakes them.
+    for period in 499 500; do echo $period >$vm/dirty_writeback_centisecs; done
+}
+
 test_buffered_writers_share_by_weight() {
-    local weight period by_cost promised
+    local weight by_cost promised
     load_modules
     echo +memory >"$CGROUP/cgroup.subtree_control"
     for weight in 100 400; do make_cgroup writer$weight $weight; done
@@ -139,8 +150,7 @@ test_buffered_writers_share_by_weight() {
     for weight in 100 400; do
         in_cgroup writer$weight dd if=/dev/zero of=/mnt/$weight bs=1M count=$((weight / 4 + 8))
     done
-    # A change of this wakes the flushers. A sync would also hurry the writeback that it waits for.
-    for period in 499 500; do echo $period >/proc/sys/vm/dirty_writeback_centisecs; done
+    start_writeback
     sleep 0.5
     by_cost=$(ratio 1.5 writer400 writer100)
     turn_the_promise_on
