@@ -38,7 +38,13 @@ test_tags_shared_between_queues_and_disks() {
 test_a_driver_that_refuses_requests() {
     trap 'echo 1 >/sys/devices/system/cpu/cpu1/online' EXIT
     echo 0 >/sys/devices/system/cpu/cpu1/online
-    survives mbps=2 max_sectors=32 irqmode=2
+    load_modules
+    make_disk shape memory_backed=1 mbps=2 max_sectors=32 irqmode=2
+    # Under Linux's default scheduler it can stall even on one CPU, if that is slow.
+    use test_shape mqflashfq
+    start_load test_shape
+    under_each test_shape true
+    stop_load
 }
 
 change_queues() {
