@@ -67,6 +67,15 @@ impl Submissions {
         self.waiting > 0
     }
 
+    /// Lets a new command straight into the device, if none waits and its queue may have another there.
+    #[inline]
+    pub(crate) fn passes(&mut self, queue: usize) -> bool {
+        let inside = &mut self.queues[queue].inside;
+        let passes = self.waiting == 0 && *inside < self.inside_limit;
+        *inside += u32::from(passes);
+        passes
+    }
+
     pub(crate) fn push(&mut self, queue: usize, command: Command, tag: u64) {
         self.waiting += 1;
         self.queues[queue].waiting.push_back(Submitted {

@@ -94,6 +94,7 @@ pub(crate) struct Timing {
     array: [Nanos; 3],
     /// By [`FlashOp`] and type of page.
     typed: [[Nanos; MAX_PAGE_TYPES as usize]; 3],
+    /// 1 if all take the same time.
     page_types: u32,
     program_variation: f64,
     suspend: [Nanos; 3],
@@ -119,7 +120,10 @@ impl Timing {
                 (flash.erase_us, 0.0),
             ]
             .map(by_type),
-            page_types: flash.page_types,
+            page_types: match flash.read_spread == 0.0 && flash.program_spread == 0.0 {
+                true => 1,
+                false => flash.page_types,
+            },
             program_variation: flash.program_variation,
             array: [flash.read_us, flash.program_us, flash.erase_us].map(Nanos::from_micros),
             suspend: [0.0, flash.suspend_program_us, flash.suspend_erase_us]

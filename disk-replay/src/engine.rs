@@ -98,8 +98,6 @@ struct Outstanding {
     command: Command,
     start: Nanos,
     dispatched: Nanos,
-    /// Once the host's scheduler has dispatched it.
-    receipt: Option<Receipt>,
 }
 
 struct Engine<'a, D> {
@@ -113,6 +111,8 @@ struct Engine<'a, D> {
     /// For each flow, when its next request is due.
     timers: Timers,
     outstanding: Slab<Outstanding>,
+    /// By tag, once the host's scheduler has dispatched the request.
+    receipts: Vec<Option<Receipt>>,
     /// With the ramps, as the flash counts them too.
     bytes_written: u64,
 }
@@ -133,7 +133,6 @@ impl<D: Disk> Engine<'_, D> {
             command,
             start,
             dispatched,
-            receipt: None,
         };
         let stream = match &mut flow.load {
             Load::Stream(stream) if flow.outstanding == stream.depth => return Ok(None),
@@ -157,32 +156,43 @@ impl<D: Disk> Engine<'_, D> {
                 return Ok(None);
             }
         };
-        if flow.next.is_none() {
-            flow.next = stream.source.next(self.now)?;
-        }
-        let Some(next) = &mut flow.next else {
+        let next = match flow.next.take() {
+            None => stream.source.next(self.now)?,
+            waiting => waiting,
+        };
+        let Some(Planned {
+            mut at,
+            pause,
+            command,
+        }) = next
+        else {
             flow.ended = true;
             return Ok(None);
         };
-        if let Some(pause) = next.pause {
+        if let Some(span) = pause {
             if flow.outstanding > 0 {
+                flow.next = Some(Planned { at, pause, command });
                 return Ok(None);
             }
-            (next.at, next.pause) = (next.at.max(self.now + pause), None);
+            at = at.max(self.now + span);
         }
         if flow
             .lifetime
-            .is_some_and(|span| next.at.max(self.now) >= flow.began + span)
+            .is_some_and(|span| at.max(self.now) >= flow.began + span)
         {
             flow.ended = true;
             return Ok(None);
-        } else if next.at > self.now {
-            self.timers.set(index, next.at);
+        } else if at > self.now {
+            flow.next = Some(Planned {
+                at,
+                pause: None,
+                command,
+            });
+            self.timers.set(index, at);
             return Ok(None);
         }
-        let start = if stream.open_loop { next.at } else { self.now };
-        let due = request(0, next.command, start);
-        flow.next = None;
+        let start = if stream.open_loop { at } else { self.now };
+        let due = request(0, command, start);
         for &other in self.order.issued(index) {
             self.timers.set(other, self.now);
         }
@@ -241,7 +251,9 @@ impl<D: Disk> Engine<'_, D> {
             .and_then(|elevator| elevator.dispatch(self.now))
         {
             let request = &mut self.outstanding[tag];
-            (request.receipt, request.dispatched) = (Some(receipt), self.now);
+            request.dispatched = self.now;
+            self.receipts.resize(self.receipts.len().max(tag + 1), None);
+            self.receipts[tag] = Some(receipt);
             if let Some(observer) = &mut self.observer {
                 observer.dispatched(request.sender.flow, self.now);
             }
@@ -279,7 +291,8 @@ impl<D: Disk> Engine<'_, D> {
         if let Some(wait) = wait.filter(|_| flow.is_judged) {
             watch.waited(wait);
         }
-        if let Some((elevator, receipt)) = self.elevator.as_mut().zip(request.receipt) {
+        let receipt = self.receipts.get_mut(tag).and_then(Option::take);
+        if let Some((elevator, receipt)) = self.elevator.as_mut().zip(receipt) {
             elevator.complete(self.now, receipt);
             self.dispatch()?;
         }
@@ -376,6 +389,7 @@ pub(super) fn run(plan: &Plan, task: &Task, disk: &mut impl Disk) -> Result<Outc
         order: Order::new(&jobs),
         timers: Timers::new(task.flows.len()),
         outstanding: Slab::new(),
+        receipts: Vec::new(),
         bytes_written: 0,
     };
     engine.run()?;

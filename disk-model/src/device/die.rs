@@ -79,6 +79,7 @@ impl Dispatcher {
         }
     }
 
+    #[inline(always)]
     pub(super) fn enqueue(&mut self, index: usize, die: &mut Die, new: Transaction) {
         die.queued += 1;
         if new.purpose == Purpose::MapRead {
@@ -86,13 +87,14 @@ impl Dispatcher {
         }
         let busy = die.until - new.enqueued + die.suspended_remaining;
         if let Some(watch) = self.watch() {
-            watch.arrived(index, busy, &new);
+            // A copy, so that `new` itself can stay in registers.
+            watch.arrived(index, busy, &{ new });
         }
-        let queue = &mut die.levels(new.op)[self.stages.arbitrate.level_of(new.flow)];
-        self.stages.insert.insert(index, busy, queue, new);
+        self.stages.insert(index, busy, die.levels(new.op), new);
     }
 
     /// Whether a waiting read goes ahead of the rest of a program or erase.
+    #[inline(never)]
     pub(super) fn read_preempts(
         &self,
         now: Nanos,
@@ -130,55 +132,67 @@ impl Dispatcher {
         !die.batch.is_empty()
     }
 
+    #[inline(never)]
     pub(super) fn load_read(&mut self, now: Nanos, index: usize, die: &mut Die) {
         if let Some(read) = die.translation_reads.pop_front() {
-            self.begin(read, die);
+            self.begin(&read, &mut die.batch);
             die.queued -= 1;
-        } else if let Some(level) = self.stages.arbitrate.next(index, FlashOp::Read, &die.reads) {
+        } else if let Some(level) = self.stages.next_level(index, FlashOp::Read, &die.reads) {
             self.load_queued(now, index, die, FlashOp::Read, level);
         }
     }
 
+    #[inline(always)]
     fn load_queued(&mut self, now: Nanos, index: usize, die: &mut Die, op: FlashOp, level: usize) {
-        self.stages.arbitrate.served(index, op, level);
-        let mut next = die.levels(op)[level].pop_front();
-        let Some(row) = next.as_ref().map(|first| self.row(first)) else {
+        if let Some(stage) = &mut self.stages.arbitrate {
+            stage.served(index, op, level);
+        }
+        let Some(row) = die.levels(op)[level].front().map(|first| self.row(first)) else {
             return;
         };
-        while let Some(transaction) = next {
-            die.queued -= 1;
-            self.stages.insert.departed(now, index, &transaction);
-            if let Some(watch) = self.watch() {
-                watch.began(index, &transaction);
+        let mut next = Some(0);
+        while let Some(position) = next {
+            let queue = match op {
+                FlashOp::Read => &mut die.reads[level],
+                _ => &mut die.writes[level],
+            };
+            let transaction = &queue[position];
+            if let Some(stage) = &mut self.stages.insert {
+                stage.departed(now, index, transaction);
             }
-            self.begin(transaction, die);
-            next = self.take_companion(die, op, level, row);
+            if let Some(watch) = self.watch() {
+                watch.began(index, transaction);
+            }
+            self.begin(transaction, &mut die.batch);
+            match position {
+                0 => queue.pop_front(),
+                _ => queue.remove(position),
+            };
+            die.queued -= 1;
+            next = self.find_companion(&die.batch, queue, row);
         }
     }
 
-    /// A queued transaction that can join the batch in a multi-plane command.
-    fn take_companion(
+    /// The position of a transaction that can join the batch in a multi-plane command.
+    #[inline(always)]
+    fn find_companion(
         &self,
-        die: &mut Die,
-        op: FlashOp,
-        level: usize,
+        batch: &[Transaction],
+        queue: &VecDeque<Transaction>,
         row: u32,
-    ) -> Option<Transaction> {
-        if die.queued == 0 || die.batch.len() == self.planes_per_die {
+    ) -> Option<usize> {
+        if queue.is_empty() || batch.len() == self.planes_per_die {
             return None;
         }
-        let queue = match op {
-            FlashOp::Read => &mut die.reads[level],
-            _ => &mut die.writes[level],
-        };
-        let position = queue.iter().take(MULTI_PLANE_WINDOW).position(|other| {
+        (0..queue.len().min(MULTI_PLANE_WINDOW)).find(|&position| {
+            let other = &queue[position];
             self.multi_plane.combines(row, self.row(other))
-                && die.batch.iter().all(|taken| taken.plane != other.plane)
-                && share_a_die(self.folded_dies, die.batch[0].plane, other.plane)
-        })?;
-        queue.remove(position)
+                && batch.iter().all(|taken| taken.plane != other.plane)
+                && share_a_die(self.folded_dies, batch[0].plane, other.plane)
+        })
     }
 
+    #[inline(never)]
     fn load_collection(&mut self, now: Nanos, index: usize, die: &mut Die) {
         let step = |op, (plane, row), bytes| Transaction {
             plane,
@@ -191,7 +205,7 @@ impl Dispatcher {
             Ftl::Packed(ftl) => {
                 for part in ftl.collect(index) {
                     let part = step(part.op, ftl.plane_and_row(part.page), part.bytes);
-                    add_to_batch(&mut self.counters, part, die);
+                    add_to_batch(&mut self.counters, &part, &mut die.batch);
                 }
             }
             Ftl::Striped(ftl) => {
@@ -208,7 +222,11 @@ impl Dispatcher {
                     };
                     if let Some((_, row)) = ftl.collection_step(plane).filter(joins) {
                         ftl.collect(plane);
-                        add_to_batch(&mut self.counters, step(op, (plane, row), bytes), die);
+                        add_to_batch(
+                            &mut self.counters,
+                            &step(op, (plane, row), bytes),
+                            &mut die.batch,
+                        );
                     }
                 }
             }
@@ -224,13 +242,14 @@ impl Dispatcher {
 
     /// A striped mapping changes here, as the command is issued. A block is therefore programmed
     /// in order however the queue was reordered, and collection never races with a queued write.
-    #[inline]
-    fn begin(&mut self, mut transaction: Transaction, die: &mut Die) {
+    #[inline(always)]
+    fn begin(&mut self, transaction: &Transaction, batch: &mut Vec<Transaction>) {
+        let added = batch.len();
+        add_to_batch(&mut self.counters, transaction, batch);
         if let (FlashOp::Program, Ftl::Striped(ftl)) = (transaction.op, &mut self.ftl) {
-            transaction.row = ftl.write_row(&transaction);
-            ftl.write(&transaction);
+            batch[added].row = ftl.write_row(transaction);
+            ftl.write(transaction);
         }
-        add_to_batch(&mut self.counters, transaction, die);
     }
 }
 
@@ -240,7 +259,7 @@ fn share_a_die(folded_dies: Option<u16>, plane: u16, other: u16) -> bool {
 }
 
 #[inline]
-fn add_to_batch(counters: &mut Counters, transaction: Transaction, die: &mut Die) {
+fn add_to_batch(counters: &mut Counters, transaction: &Transaction, batch: &mut Vec<Transaction>) {
     *match (transaction.op, transaction.purpose) {
         (FlashOp::Read, _) => &mut counters.pages_read,
         (FlashOp::Erase, _) => &mut counters.erases,
@@ -249,8 +268,8 @@ fn add_to_batch(counters: &mut Counters, transaction: Transaction, die: &mut Die
         _ => &mut counters.host_pages_written,
     } += 1;
     counters.translation_reads += u64::from(transaction.purpose == Purpose::MapRead);
-    counters.multi_plane_commands += u64::from(die.batch.len() == 1);
-    die.batch.push(transaction);
+    counters.multi_plane_commands += u64::from(batch.len() == 1);
+    batch.push(*transaction);
 }
 
 impl Die {
@@ -263,7 +282,7 @@ impl Die {
 }
 
 /// What the die could do next, and the levels that the read and the write are from.
-#[inline]
+#[inline(always)]
 fn candidates<'a>(
     stages: &DieStages,
     ftl: &'a Ftl,
@@ -271,8 +290,8 @@ fn candidates<'a>(
     index: usize,
     die: &'a Die,
 ) -> (Candidates<'a>, [Option<usize>; 2]) {
-    let read = stages.arbitrate.next(index, FlashOp::Read, &die.reads);
-    let write = stages.arbitrate.next(index, FlashOp::Program, &die.writes);
+    let read = stages.next_level(index, FlashOp::Read, &die.reads);
+    let write = stages.next_level(index, FlashOp::Program, &die.writes);
     let candidates = Candidates {
         now,
         die: index,

@@ -7,13 +7,15 @@
 
 use std::collections::VecDeque;
 
+use strength_reduce::StrengthReducedU32;
+
 use super::die::{Die, Dispatcher, Phase};
 use super::slc::SlcCache;
 use crate::ftl::Ftl;
 use crate::profile::{ChannelFirst, Settings};
 use crate::sched::Running;
 use crate::time::Lane;
-use crate::transaction::{FlashOp, Transaction};
+use crate::transaction::{FlashOp, Purpose, Transaction};
 use crate::Nanos;
 
 #[derive(Default)]
@@ -36,6 +38,7 @@ pub(super) struct Flash {
     /// Transactions that have ended, for the controller.
     pub finished: Vec<Transaction>,
     dies: Vec<Die>,
+    die_count: StrengthReducedU32,
     /// For each die, its channel and its bit there.
     wiring: Vec<(usize, u64)>,
     channels: Vec<Channel>,
@@ -57,6 +60,7 @@ impl Flash {
             dispatcher,
             finished: Vec::new(),
             dies: (0..dies).map(|_| Die::default()).collect(),
+            die_count: StrengthReducedU32::new(settings.dies()),
             wiring: (0..dies)
                 .map(|die| (die % channels, 1 << (die / channels)))
                 .collect(),
@@ -77,7 +81,7 @@ impl Flash {
 
     /// The die of a plane or a page, both of which count across the dies first.
     pub(super) fn die_of(&self, number: u32) -> usize {
-        (number % self.dies.len() as u32) as usize
+        (number % self.die_count) as usize
     }
 
     /// Whether a die has done a read, whose data has still to leave.
@@ -92,6 +96,7 @@ impl Flash {
     }
 
     /// Queues a transaction, and returns the channel that should now be [`Flash::serve`]d.
+    #[inline(always)]
     pub(super) fn enqueue(&mut self, now: Nanos, mut new: Transaction) -> usize {
         (new.plane, new.row) = match &self.dispatcher.ftl {
             Ftl::Striped(ftl) if new.op == FlashOp::Read => {
@@ -116,16 +121,17 @@ impl Flash {
     }
 
     /// Ends one piece of work that is due at `now`, if there is one. Returns the channel that should
-    /// be [`Flash::serve`]d once the controller has had its say, and whether an array has stopped.
-    #[inline]
-    pub(super) fn step(&mut self, now: Nanos) -> Option<(usize, bool)> {
+    /// be [`Flash::serve`]d once the controller has had its say, whether an array has stopped, and the
+    /// command that a page was read for. Any other transaction that has ended is in `finished`.
+    #[inline(always)]
+    pub(super) fn step(&mut self, now: Nanos) -> Option<(usize, bool, Option<u32>)> {
         if let Some(index) = self.sensed.pop(now) {
             let (index, channel) = (index as usize, self.wiring[index as usize].0);
             self.dies[index].phase = Phase::Unloading;
             for _ in &self.dies[index].batch {
                 self.channels[channel].loaded.push_back(index);
             }
-            return Some((channel, true));
+            return Some((channel, true, None));
         }
         if let Some(index) = self.changed.pop(now) {
             if let Some(watch) = self.dispatcher.watch() {
@@ -135,27 +141,32 @@ impl Flash {
             }
             self.finished.append(&mut self.dies[index as usize].batch);
             self.release(index as usize);
-            return Some((self.wiring[index as usize].0, true));
+            return Some((self.wiring[index as usize].0, true, None));
         }
         let channel = self.unloaded.pop(now).or_else(|| self.commanded.pop(now))? as usize;
         self.channels[channel].armed = false;
+        let mut read_for = None;
         if let Some(index) = self.channels[channel].unloading.take() {
             let batch = &mut self.dies[index].batch;
-            if let Some(page) = batch.pop() {
+            if let Some(page) = batch.last() {
                 if let Some(watch) = self.dispatcher.watch() {
-                    watch.ended(now, index, &page);
+                    watch.ended(now, index, page);
                 }
-                self.finished.push(page);
+                match page.purpose {
+                    Purpose::HostRead { command } => read_for = Some(command),
+                    _ => self.finished.push(*page),
+                }
+                batch.pop();
             }
             if batch.is_empty() {
                 self.release(index);
             }
         }
-        Some((channel, false))
+        Some((channel, false, read_for))
     }
 
     /// Gives a free channel its next work, or sees that a busy one will be looked at again.
-    #[inline]
+    #[inline(always)]
     pub(super) fn serve(&mut self, now: Nanos, index: usize) {
         let channel = &self.channels[index];
         if channel.armed {
@@ -163,7 +174,7 @@ impl Flash {
         }
         if channel.free_at <= now {
             let data_first = self.first == ChannelFirst::Data && !channel.loaded.is_empty();
-            if data_first || !self.start_command(now, index) {
+            if data_first || channel.ready == 0 || !self.start_command(now, index) {
                 self.start_unloading(now, index);
             }
         }
@@ -177,16 +188,18 @@ impl Flash {
         }
     }
 
+    #[inline(always)]
     fn release(&mut self, index: usize) {
         let die = &mut self.dies[index];
         die.phase = Phase::Idle;
-        let has_work = die.queued > 0
-            || !die.suspended.is_empty()
-            || self.dispatcher.ftl.collection(index).step.is_some();
+        let has_work = (die.queued > 0)
+            | !die.suspended.is_empty()
+            | self.dispatcher.ftl.collection(index).step.is_some();
         let (channel, bit) = self.wiring[index];
         self.channels[channel].ready |= bit * u64::from(has_work);
     }
 
+    #[inline]
     fn start_unloading(&mut self, now: Nanos, channel: usize) {
         let channel = &mut self.channels[channel];
         channel.unloading = channel.loaded.pop_front();
@@ -198,6 +211,7 @@ impl Flash {
         }
     }
 
+    #[inline(never)]
     fn start_command(&mut self, now: Nanos, index: usize) -> bool {
         while self.channels[index].ready != 0 {
             let channel = &mut self.channels[index];
@@ -273,6 +287,7 @@ impl Flash {
         Some(occupied)
     }
 
+    #[inline(always)]
     fn run_array(&mut self, index: usize, until: Nanos) {
         let die = &mut self.dies[index];
         die.phase = Phase::Array(die.batch[0].op);

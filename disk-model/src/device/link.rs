@@ -12,6 +12,8 @@ pub(super) struct Link {
     payload_bytes: u32,
     overhead_bytes: u32,
     free_at: Nanos,
+    /// The size of the last transfer, and its time. The next is mostly the same.
+    last: (u32, Nanos),
     /// When each transfer ends, and the command that it belongs to.
     pub arrivals: Lane,
 }
@@ -24,6 +26,7 @@ impl Link {
             payload_bytes: host.pcie_payload_bytes,
             overhead_bytes: host.pcie_overhead_bytes + extra_overhead_bytes,
             free_at: Nanos::ZERO,
+            last: (0, Nanos::ZERO),
             arrivals: Lane::default(),
         }
     }
@@ -37,10 +40,18 @@ impl Link {
         })
     }
 
-    pub(super) fn send(&mut self, now: Nanos, bytes: u32, command: u32) {
+    fn time(&self, bytes: u32) -> Nanos {
         let packets = bytes.div_ceil(self.payload_bytes);
         let on_wire = f64::from(bytes) + f64::from(packets) * f64::from(self.overhead_bytes);
-        self.free_at = self.free_at.max(now) + Nanos((on_wire * self.ns_per_byte) as u64);
+        Nanos((on_wire * self.ns_per_byte) as u64)
+    }
+
+    #[inline(always)]
+    pub(super) fn send(&mut self, now: Nanos, bytes: u32, command: u32) {
+        if bytes != self.last.0 {
+            self.last = (bytes, self.time(bytes));
+        }
+        self.free_at = self.free_at.max(now) + self.last.1;
         self.arrivals.push(self.free_at, command);
     }
 }

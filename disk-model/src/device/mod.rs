@@ -88,8 +88,9 @@ impl Device {
 
     /// Adds a command to a queue at `now`, or at the device's own time if that is later.
     /// `tag` comes back in the [`Completion`].
+    #[inline]
     pub fn submit(&mut self, now: Nanos, queue: usize, command: Command, tag: u64) -> Result<()> {
-        self.check(queue, &command)?;
+        self.check(queue, command)?;
         match &mut self.kind {
             Kind::Ssd(ssd) => ssd.submit(now, queue, command, tag),
             Kind::Volume(volume) => volume.submit(now, queue, command, tag),
@@ -98,6 +99,7 @@ impl Device {
     }
 
     /// Runs to the next completion, but not past `until`.
+    #[inline]
     pub fn poll(&mut self, until: Nanos) -> Option<Completion> {
         match &mut self.kind {
             Kind::Ssd(ssd) => ssd.poll(until),
@@ -122,10 +124,12 @@ impl Device {
         }
     }
 
-    fn check(&self, queue: usize, command: &Command) -> Result<()> {
+    /// The messages borrow copies, so that the arguments can stay in registers.
+    #[inline]
+    fn check(&self, queue: usize, command: Command) -> Result<()> {
         let transfers = !matches!(command.op, Op::Flush | Op::Discard);
         let cause = if queue >= self.queues {
-            format!("there is no queue {queue}")
+            format!("there is no queue {}", { queue })
         } else if command.end() > self.capacity_bytes {
             format!("the device has {} bytes", self.capacity_bytes)
         } else if transfers && !(1..=Command::MAX_TRANSFER_BYTES).contains(&command.bytes) {
@@ -133,6 +137,6 @@ impl Device {
         } else {
             return Ok(());
         };
-        Err(Error::at(format!("{command:?}"), cause))
+        Err(Error::at(format!("{:?}", { command }), cause))
     }
 }

@@ -5,6 +5,8 @@
 //! Logical pages are striped over channels, then chips, dies and planes. A page stays in its
 //! plane for good, so each plane maps and collects by itself.
 
+use strength_reduce::StrengthReducedU32;
+
 use super::plane::Plane;
 use super::table::NOBODY;
 use super::{steady, Collection};
@@ -15,7 +17,8 @@ pub(crate) struct Striped {
     planes: Vec<Plane>,
     pub(super) collection: Vec<Collection>,
     pub(super) valid_by_flow: Vec<u64>,
-    block_pages: u32,
+    plane_count: StrengthReducedU32,
+    block_pages: StrengthReducedU32,
     urgent_free_pages: u32,
 }
 
@@ -34,7 +37,8 @@ impl Striped {
             planes: (0..settings.planes()).map(plane).collect(),
             collection: vec![Collection::default(); settings.dies() as usize],
             valid_by_flow: vec![0; flows],
-            block_pages,
+            plane_count: StrengthReducedU32::new(settings.planes()),
+            block_pages: StrengthReducedU32::new(block_pages),
             urgent_free_pages: settings.collection.urgent_free_blocks * block_pages,
         }
     }
@@ -64,6 +68,7 @@ impl Striped {
 
     /// The place of a page within its block. A page that was never written is read from where a
     /// sequential fill would have put it.
+    #[inline]
     pub(crate) fn read_row(&self, page: u32) -> u32 {
         let (plane, logical) = self.split(page);
         self.planes[plane].locate(logical).unwrap_or(logical) % self.block_pages
@@ -108,8 +113,8 @@ impl Striped {
     }
 
     fn split(&self, page: u32) -> (usize, u32) {
-        let planes = self.planes.len() as u32;
-        ((page % planes) as usize, page / planes)
+        let (logical, plane) = StrengthReducedU32::div_rem(page, self.plane_count);
+        (plane as usize, logical)
     }
 
     fn forget(&mut self, writer: Option<u16>) {

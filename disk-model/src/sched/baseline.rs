@@ -2,17 +2,21 @@
 
 //! The stages of `fcfs`, `ooo` and `sprinkler`, none of which tells one flow from another.
 
-use std::collections::VecDeque;
-
-use super::{Arbitrate, BackEnd, Candidates, Choice, Fetch, Insert, Levels, Running, Select};
+use super::{BackEnd, Candidates, Choice, DieStages, Fetch, Levels, Running, Select};
 use crate::submissions::Submissions;
 use crate::transaction::{FlashOp, Transaction};
 use crate::Nanos;
 
 /// NVMe's round-robin arbitration, one command a turn.
 #[derive(Default)]
-pub(super) struct RoundRobin {
+pub(crate) struct RoundRobin {
     turn: usize,
+}
+
+impl RoundRobin {
+    pub(crate) fn served(&mut self, queue: usize) {
+        self.turn = queue + 1;
+    }
 }
 
 impl Fetch for RoundRobin {
@@ -25,28 +29,36 @@ impl Fetch for RoundRobin {
         let queue = queues
             .rotation(self.turn)
             .find(|&queue| queues.can_fetch(queue))?;
-        self.turn = queue + 1;
+        self.served(queue);
         Some((queue, 0))
     }
 }
 
-pub(super) struct AtTail;
-
-impl Insert for AtTail {
-    fn insert(&mut self, _: usize, _: Nanos, queue: &mut VecDeque<Transaction>, new: Transaction) {
-        queue.push_back(new);
+impl DieStages {
+    #[inline(always)]
+    pub(crate) fn insert(
+        &mut self,
+        die: usize,
+        busy: Nanos,
+        levels: &mut Levels,
+        new: Transaction,
+    ) {
+        let level = self
+            .arbitrate
+            .as_ref()
+            .map_or(0, |it| it.level_of(new.flow));
+        match &mut self.insert {
+            Some(stage) => stage.insert(die, busy, &mut levels[level], new),
+            None => levels[level].push_back(new),
+        }
     }
-}
 
-pub(super) struct OneLevel;
-
-impl Arbitrate for OneLevel {
-    fn level_of(&self, _: u16) -> usize {
-        0
-    }
-
-    fn next(&self, _: usize, _: FlashOp, levels: &Levels) -> Option<usize> {
-        (!levels[0].is_empty()).then_some(0)
+    #[inline]
+    pub(crate) fn next_level(&self, die: usize, op: FlashOp, levels: &Levels) -> Option<usize> {
+        match &self.arbitrate {
+            Some(stage) => stage.next(die, op, levels),
+            None => (!levels[0].is_empty()).then_some(0),
+        }
     }
 }
 

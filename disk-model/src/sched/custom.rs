@@ -37,17 +37,16 @@ pub struct Stages {
 pub(super) struct Maker(pub Arc<dyn Fn(Setup) -> Stages + Send + Sync + RefUnwindSafe>);
 
 impl Maker {
-    pub(super) fn replace(&self, setup: Setup, fetch: &mut Box<dyn Fetch>, rest: &mut DieStages) {
+    pub(super) fn replace(
+        &self,
+        setup: Setup,
+        fetch: &mut Option<Box<dyn Fetch>>,
+        rest: &mut DieStages,
+    ) {
         let own = self.0(setup);
-        if let Some(own) = own.fetch {
-            *fetch = own;
-        }
-        if let Some(own) = own.insert {
-            rest.insert = own;
-        }
-        if let Some(own) = own.arbitrate {
-            rest.arbitrate = own;
-        }
+        *fetch = own.fetch.or(fetch.take());
+        rest.insert = own.insert.or(rest.insert.take());
+        rest.arbitrate = own.arbitrate.or(rest.arbitrate.take());
         if let Some(own) = own.select {
             rest.select = Box::new(KeepsCollecting(own));
         }

@@ -24,6 +24,7 @@ use crate::ftl::Collection;
 use crate::submissions::Submissions;
 use crate::transaction::{FlashOp, Transaction};
 use crate::{Command, Nanos};
+pub(crate) use baseline::RoundRobin;
 pub use custom::{Setup, Stages};
 pub use spec::Scheduler;
 
@@ -188,7 +189,9 @@ pub trait Watch {
 
 /// The stages that work on transactions.
 pub(crate) struct DieStages {
-    pub insert: Box<dyn Insert>,
-    pub arbitrate: Box<dyn Arbitrate>,
+    /// Without it, a transaction goes to the tail.
+    pub insert: Option<Box<dyn Insert>>,
+    /// Without it, all flows have one level.
+    pub arbitrate: Option<Box<dyn Arbitrate>>,
     pub select: Box<dyn Select>,
 }

@@ -8,7 +8,7 @@ use std::panic::RefUnwindSafe;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::baseline::{AtTail, OldestFirst, OneLevel, ReadsFirst, RoundRobin};
+use super::baseline::{OldestFirst, ReadsFirst};
 use super::budget::{self, Budgets};
 use super::cars::{self, Cars};
 use super::classes::UrgentFirst;
@@ -64,7 +64,7 @@ impl Scheduler {
         &self,
         settings: &Settings,
         flows: &[Priority],
-    ) -> (Box<dyn Fetch>, DieStages) {
+    ) -> (Option<Box<dyn Fetch>>, DieStages) {
         let mut fetch = self.fetch_stage(settings, flows.len());
         let mut rest = self.die_stages(settings, flows);
         let dies = settings.dies() as usize;
@@ -74,11 +74,11 @@ impl Scheduler {
         (fetch, rest)
     }
 
-    fn fetch_stage(&self, settings: &Settings, flows: usize) -> Box<dyn Fetch> {
+    fn fetch_stage(&self, settings: &Settings, flows: usize) -> Option<Box<dyn Fetch>> {
         match self.front {
-            Front::RoundRobin => Box::new(RoundRobin::default()),
-            Front::Budgets(options) => Box::new(Budgets::new(options, settings, flows)),
-            Front::Cars(options) => Box::new(Cars::new(options)),
+            Front::RoundRobin => None,
+            Front::Budgets(options) => Some(Box::new(Budgets::new(options, settings, flows))),
+            Front::Cars(options) => Some(Box::new(Cars::new(options))),
         }
     }
 
@@ -94,15 +94,15 @@ impl Scheduler {
             Back::Plus(options) => return options.build(settings, flows),
         };
         DieStages {
-            insert: Box::new(AtTail),
+            insert: None,
             arbitrate: match self.back {
                 Back::OutOfOrder {
                     by_priority: true, ..
-                } => Box::new(UrgentFirst(flin::WeightedRoundRobin::new(
+                } => Some(Box::new(UrgentFirst(flin::WeightedRoundRobin::new(
                     settings.dies() as usize,
                     flows,
-                ))),
-                _ => Box::new(OneLevel),
+                )))),
+                _ => None,
             },
             select,
         }

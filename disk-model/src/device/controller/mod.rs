@@ -23,7 +23,6 @@ use super::packer::Packer;
 use super::read_cache::ReadCache;
 use crate::ftl::CachedTable;
 use crate::profile::{Placement, Settings};
-use crate::submissions::Submitted;
 use crate::transaction::{FlashOp, Purpose, Transaction};
 use crate::{Command, Nanos, Op};
 
@@ -113,17 +112,18 @@ impl Controller {
         self.commands.len() - own < self.command_limit && self.units_inside < MAX_UNITS_INSIDE
     }
 
-    pub(super) fn accept(&mut self, queue: usize, submitted: Submitted) {
+    #[inline(always)]
+    pub(super) fn accept(&mut self, queue: usize, command: Command, tag: u64) {
         let command = Command {
-            op: self.effect_of(submitted.command.op),
-            ..submitted.command
+            op: self.effect_of(command.op),
+            ..command
         };
         let units = command.pages(self.unit_bytes).len();
         self.units_inside += units;
         let expected_at = self.expect(&command);
         let id = self.commands.insert(Active {
             queue,
-            tag: submitted.tag,
+            tag,
             command,
             unfinished_parts: units.max(1) as u32,
             expected_at,
@@ -135,6 +135,7 @@ impl Controller {
     }
 
     /// The data of a write has crossed the link.
+    #[inline(never)]
     pub(super) fn data_arrived(&mut self, id: u32) {
         self.stop_expecting(id);
         let Active { queue, command, .. } = self.commands[id as usize];
@@ -145,6 +146,7 @@ impl Controller {
     }
 
     /// The completion of a command has reached the host.
+    #[inline]
     pub(super) fn retire(&mut self, id: u32) -> Active {
         let active = self.commands.remove(id as usize);
         self.units_inside -= active.command.pages(self.unit_bytes).len();
@@ -158,10 +160,13 @@ impl Controller {
     }
 
     /// Handles an event of the flash if one is due, and says whether a die may have fallen free.
-    #[inline]
+    #[inline(always)]
     pub(super) fn step_flash(&mut self) -> Option<bool> {
-        let (channel, mut freed) = self.flash.step(self.now)?;
+        let (channel, mut freed, read_for) = self.flash.step(self.now)?;
         self.unserved |= 1 << channel;
+        if let Some(command) = read_for {
+            self.part_done(command);
+        }
         while let Some(transaction) = self.flash.finished.pop() {
             freed |= transaction.purpose == Purpose::MapRead;
             self.finish(transaction);
@@ -171,7 +176,7 @@ impl Controller {
 
     /// Starts all that the last event made possible. Channels come last, so that the pages of one
     /// command can share a multi-plane command.
-    #[inline]
+    #[inline(always)]
     pub(super) fn settle(&mut self) {
         if self.firmware.is_some() {
             self.settle_firmware();
@@ -186,7 +191,7 @@ impl Controller {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn settle_firmware(&mut self) {
         while let Some(firmware) = &mut self.firmware {
             if let Some(id) = firmware.flush_ended(self.now) {
@@ -284,10 +289,12 @@ impl Controller {
         }
     }
 
+    #[inline(always)]
     fn enqueue(&mut self, transaction: Transaction) {
         self.unserved |= 1 << self.flash.enqueue(self.now, transaction);
     }
 
+    #[inline(never)]
     fn finish(&mut self, transaction: Transaction) {
         match (transaction.purpose, transaction.op) {
             (Purpose::HostRead { command }, _)
@@ -316,6 +323,7 @@ impl Controller {
         }
     }
 
+    #[inline(always)]
     fn part_done(&mut self, id: u32) {
         let active = &mut self.commands[id as usize];
         active.unfinished_parts -= 1;

@@ -36,6 +36,7 @@ impl Controller {
         }
     }
 
+    #[inline(never)]
     pub(super) fn settle_cache(&mut self) {
         while let Some(cache) = &mut self.cache {
             if let Some((id, bytes)) = cache.done.pop_front() {
@@ -94,8 +95,15 @@ impl Controller {
         ));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn translate(&mut self, transaction: Transaction) {
+        match (&self.mapping, transaction.op) {
+            (None, FlashOp::Read) => self.enqueue(transaction),
+            _ => self.look_up(transaction),
+        }
+    }
+
+    fn look_up(&mut self, transaction: Transaction) {
         let missing = self
             .mapping
             .as_ref()

@@ -9,7 +9,7 @@ mod intensity;
 mod jump;
 mod select;
 
-use super::baseline::{AtTail, OneLevel, ReadsFirst};
+use super::baseline::ReadsFirst;
 use super::{DieStages, Priority};
 use crate::profile::Settings;
 use crate::transaction::{FlashOp, Timing};
@@ -58,12 +58,12 @@ impl Options {
         let dies = settings.dies() as usize;
         DieStages {
             insert: match self.stages[0] {
-                true => Box::new(insert::FairInsert::new(self, settings, flows)),
-                false => Box::new(AtTail),
+                true => Some(Box::new(insert::FairInsert::new(self, settings, flows))),
+                false => None,
             },
             arbitrate: match self.stages[1] {
-                true => Box::new(WeightedRoundRobin::new(dies, flows)),
-                false => Box::new(OneLevel),
+                true => Some(Box::new(WeightedRoundRobin::new(dies, flows))),
+                false => None,
             },
             select: match self.stages[2] {
                 true => Box::new(select::WaitBalance::new(self, dies, Timing::new(settings))),

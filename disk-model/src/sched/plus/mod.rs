@@ -17,7 +17,6 @@ mod alone;
 mod ledger;
 mod select;
 
-use super::baseline::AtTail;
 use super::{flin, DieStages, Priority};
 use crate::error::{Error, Result};
 use crate::profile::Settings;
@@ -85,10 +84,7 @@ impl Options {
     pub(super) fn build(&self, settings: &Settings, flows: &[Priority]) -> DieStages {
         let flin = flin::Options::default().build(settings, flows);
         DieStages {
-            insert: match self.has(Departure::Order) {
-                true => Box::new(AtTail),
-                false => flin.insert,
-            },
+            insert: flin.insert.filter(|_| !self.has(Departure::Order)),
             arbitrate: flin.arbitrate,
             select: Box::new(select::ByUrgency::new(
                 *self,
