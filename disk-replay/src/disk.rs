@@ -17,6 +17,11 @@ pub(crate) trait Disk {
     fn counters(&self) -> Counters {
         Counters::default()
     }
+
+    /// See [`Device::mean_turnaround`].
+    fn mean_turnaround(&self, _queue: usize) -> Option<Nanos> {
+        None
+    }
 }
 
 pub(crate) struct Polled {
@@ -67,5 +72,9 @@ impl Disk for Device {
 
     fn counters(&self) -> Counters {
         Device::counters(self)
+    }
+
+    fn mean_turnaround(&self, queue: usize) -> Option<Nanos> {
+        Device::mean_turnaround(self, queue)
     }
 }

@@ -414,10 +414,8 @@ pub(super) fn run(plan: &Plan, task: &Task, disk: &mut impl Disk) -> Result<Outc
         members: task.flows.clone(),
         progress,
         tenants: tenants.into_iter().zip(watched).collect(),
-        flows: engine
-            .flows
-            .iter()
-            .map(|flow| flow.meter.finish())
+        flows: (engine.flows.iter().enumerate())
+            .map(|(queue, flow)| flow.meter.finish(engine.disk.mean_turnaround(queue)))
             .collect(),
         lifetimes: engine.flows.iter().map(|flow| flow.lifetime).collect(),
         lost: (0..task.flows.len())

@@ -36,6 +36,7 @@ pub(super) struct Measured {
     pub mean_us: f64,
     pub read_mean_us: Option<f64>,
     pub write_mean_us: Option<f64>,
+    pub transaction_mean_us: Option<f64>,
     /// The median, the 99th and 99.9th percentiles, and the longest.
     pub tail_us: [f64; 4],
 }
@@ -95,7 +96,7 @@ impl Meter {
         }
     }
 
-    pub(super) fn finish(&self) -> Measured {
+    pub(super) fn finish(&self, turnaround: Option<Nanos>) -> Measured {
         let counts = self.counts;
         let requests = counts.reads + counts.writes + counts.discards;
         let mean_us = |sum: u128, count: u64| (count > 0).then(|| sum as f64 / count as f64 / 1e3);
@@ -115,6 +116,7 @@ impl Meter {
             mean_us: mean_us(self.latency.iter().sum(), requests).unwrap_or(0.0),
             read_mean_us: mean_us(self.latency[0], counts.reads),
             write_mean_us: mean_us(self.latency[1], counts.writes),
+            transaction_mean_us: turnaround.map(|mean| mean.0 as f64 / 1e3),
             tail_us: [0.5, 0.99, 0.999, 1.0].map(quantile_us),
         }
     }

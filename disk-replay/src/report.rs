@@ -157,6 +157,10 @@ pub struct FlowReport {
     pub baseline_mean_us: f64,
     /// `mean_us` ÷ `baseline_mean_us`.
     pub common_slowdown: Option<f64>,
+    /// The mean time of its pages at the dies, ramp included. Cached writes are not among them.
+    pub transaction_mean_us: Option<f64>,
+    /// That ÷ the same in the common baseline, which is how FLIN's paper measures a slowdown.
+    pub transaction_slowdown: Option<f64>,
 }
 
 impl FlowReport {
@@ -189,6 +193,10 @@ impl FlowReport {
             slowdown: slowdown(alone),
             baseline_mean_us: baseline.mean_us,
             common_slowdown: slowdown(baseline),
+            transaction_mean_us: shared.transaction_mean_us,
+            transaction_slowdown: (shared.transaction_mean_us)
+                .zip(baseline.transaction_mean_us)
+                .map(|(shared, alone)| shared / alone),
         }
     }
 }

@@ -51,6 +51,19 @@ fn only_the_sectors_asked_for_move() {
 }
 
 #[test]
+fn a_turnaround_is_of_each_page_from_when_it_reaches_its_die() {
+    let mut device = start(&[], "ooo");
+    assert_eq!(device.mean_turnaround(0), None);
+    // The second waits for the first at their die. Neither counts its 2 µs on the link.
+    let same_page = [(0, page(Op::Read, 0)); 2];
+    let mut paired = start(&["flash.multi_plane=off"], "ooo");
+    latencies(&mut device, &same_page[..1]);
+    latencies(&mut paired, &same_page);
+    let micros = [device, paired].map(|it| it.mean_turnaround(0).unwrap().0 / 1000);
+    assert_eq!(micros, [99, 149]);
+}
+
+#[test]
 fn part_of_a_written_page_is_read_before_it_is_rewritten() {
     let half = Command {
         bytes: PAGE / 2,

@@ -43,6 +43,8 @@ pub(super) struct Die {
 pub(super) struct Dispatcher {
     pub ftl: Ftl,
     pub counters: Counters,
+    /// By flow, the time that the host's transactions have spent at the dies, and their number.
+    turnarounds: Vec<(Nanos, u64)>,
     pub timing: Timing,
     stages: DieStages,
     /// Spares the other schedulers the calls.
@@ -54,10 +56,11 @@ pub(super) struct Dispatcher {
 }
 
 impl Dispatcher {
-    pub(super) fn new(settings: &Settings, ftl: Ftl, mut stages: DieStages) -> Self {
+    pub(super) fn new(settings: &Settings, ftl: Ftl, mut stages: DieStages, flows: usize) -> Self {
         Self {
             ftl,
             counters: Counters::default(),
+            turnarounds: vec![(Nanos::ZERO, 0); flows],
             timing: Timing::new(settings),
             is_watched: stages.select.watch().is_some(),
             stages,
@@ -68,7 +71,7 @@ impl Dispatcher {
     }
 
     #[inline]
-    pub(super) fn watch(&mut self) -> Option<&mut dyn Watch> {
+    fn watch(&mut self) -> Option<&mut dyn Watch> {
         self.is_watched.then(|| self.stages.select.watch())?
     }
 
@@ -91,6 +94,23 @@ impl Dispatcher {
             watch.arrived(index, busy, &{ new });
         }
         self.stages.insert(index, busy, die.levels(new.op), new);
+    }
+
+    #[inline(always)]
+    pub(super) fn ended(&mut self, now: Nanos, index: usize, transaction: &Transaction) {
+        if let Some(watch) = self.watch() {
+            watch.ended(now, index, transaction);
+        }
+        if let Purpose::HostRead { .. } | Purpose::HostWrite { .. } = transaction.purpose {
+            let (time, count) = &mut self.turnarounds[usize::from(transaction.flow)];
+            *time += now - transaction.enqueued;
+            *count += 1;
+        }
+    }
+
+    pub(super) fn mean_turnaround(&self, flow: usize) -> Option<Nanos> {
+        let (time, count) = self.turnarounds.get(flow)?;
+        time.0.checked_div(*count).map(Nanos)
     }
 
     /// Whether a waiting read goes ahead of the rest of a program or erase.

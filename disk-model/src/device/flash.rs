@@ -134,10 +134,8 @@ impl Flash {
             return Some((channel, true, None));
         }
         if let Some(index) = self.changed.pop(now) {
-            if let Some(watch) = self.dispatcher.watch() {
-                for page in &self.dies[index as usize].batch {
-                    watch.ended(now, index as usize, page);
-                }
+            for page in &self.dies[index as usize].batch {
+                self.dispatcher.ended(now, index as usize, page);
             }
             self.finished.append(&mut self.dies[index as usize].batch);
             self.release(index as usize);
@@ -149,9 +147,7 @@ impl Flash {
         if let Some(index) = self.channels[channel].unloading.take() {
             let batch = &mut self.dies[index].batch;
             if let Some(page) = batch.last() {
-                if let Some(watch) = self.dispatcher.watch() {
-                    watch.ended(now, index, page);
-                }
+                self.dispatcher.ended(now, index, page);
                 match page.purpose {
                     Purpose::HostRead { command } => read_for = Some(command),
                     _ => self.finished.push(*page),

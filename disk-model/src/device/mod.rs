@@ -124,6 +124,15 @@ impl Device {
         }
     }
 
+    /// The mean time so far from a page's reaching its die to its end there, of the pages that a
+    /// queue's commands waited for. `None` if there were none.
+    pub fn mean_turnaround(&self, queue: usize) -> Option<Nanos> {
+        match &self.kind {
+            Kind::Ssd(ssd) => ssd.mean_turnaround(queue),
+            Kind::Volume(_) => None,
+        }
+    }
+
     /// The messages borrow copies, so that the arguments can stay in registers.
     #[inline]
     fn check(&self, queue: usize, command: Command) -> Result<()> {

@@ -38,7 +38,7 @@ impl Ssd {
     ) -> Self {
         let ftl = Ftl::new(settings, queues.len(), seed);
         let (fetch, die_stages) = scheduler.stages(settings, queues);
-        let dispatcher = Dispatcher::new(settings, ftl, die_stages);
+        let dispatcher = Dispatcher::new(settings, ftl, die_stages, queues.len());
         let fetch_watches_dies = fetch.as_ref().is_some_and(|it| it.watches_dies());
         Self {
             controller: Controller::new(
@@ -96,6 +96,10 @@ impl Ssd {
             (counters.least_block_erases, counters.most_block_erases) = dispatcher.ftl.wear();
         }
         counters
+    }
+
+    pub(super) fn mean_turnaround(&self, queue: usize) -> Option<Nanos> {
+        self.controller.flash.dispatcher.mean_turnaround(queue)
     }
 
     /// Starts what can start, and notes when the next event is.

@@ -55,6 +55,8 @@ pub(crate) struct FlowResult {
     pub(crate) p99_us: f64,
     pub(crate) baseline_mean_us: f64,
     pub(crate) slowdown: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) transaction_slowdown: Option<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -124,6 +126,7 @@ impl RunResult {
             p99_us: flow.p99_us,
             baseline_mean_us: flow.baseline_mean_us,
             slowdown: flow.common_slowdown,
+            transaction_slowdown: flow.transaction_slowdown,
         };
         Self {
             excerpt,
