@@ -16,6 +16,7 @@ TABLES: dict[str, Callable[..., Rows]] = {
     "mqsim-collection": beside_mqsim.collection,
     "mqsim-speed": beside_mqsim.speed,
     "flin-conditions": papers.flin,
+    "flin-loads": papers.flin_loads,
     "cars-conditions": papers.cars,
     "papers-simulated": papers.beside_the_papers,
     "tabs-drives": papers.tabs,

@@ -19,6 +19,11 @@ MQSIM_CACHE = [
     "write_cache.hot_ms=1000",
     "write_cache.ns_per_byte=5",
 ]
+# An eighth of the blocks, since each of the 384 runs in a row fills a drive of its own.
+EMPTY_DRIVE = ["geometry.blocks_per_plane=512"]
+STEADY_DRIVE = [*EMPTY_DRIVE, "initial.state=steady", "initial.fill=0.7"]
+STEADY_DRIVE += ["collection.victim=random", "collection.sample=9"]
+MQSIM_DRIVE = [*STEADY_DRIVE, "collection.start_free_blocks=25"]
 
 
 def settings(changes: Sequence[str]) -> list[str]:
@@ -32,36 +37,38 @@ def on_text(command: str, text: str, *options: str) -> Any:
         return results(command, path, *options)
 
 
+def run_mixes(
+    traces: Path, changes: list[str], heavy: float, light: float, seconds: int
+) -> list[Any]:
+    mixes = (REPO / "ssd-model/benches/flin/mixes.toml").read_text()
+    report = on_text(
+        "mixes",
+        mixes.replace("load = 0.2 ", f"load = {heavy} ").replace("= 0.02 ", f"= {light} "),
+        *["--traces", str(traces), f"--duration={seconds}", *settings(changes)],
+        "--scheduler=sprinkler,sprinkler-fair,flin,flin:stages=12",
+        # `ooo` collects before all else, so on a full drive a flow is slower alone than shared.
+        "--baseline=sprinkler",
+    )
+    return [run for mix in report["mixes"] for run in mix["runs"]]
+
+
 def flin(traces: Path) -> Rows:
     yield [
         *["drive", "heavy load", "seconds", "`sprinkler`'s greatest slowdown"],
         *["fairness ÷ `sprinkler`'s", "÷ `sprinkler-fair`'s", "the same without stage 3"],
         "weighted speedup ÷ `sprinkler-fair`'s",
     ]
-    mixes = (REPO / "ssd-model/benches/flin/mixes.toml").read_text()
-    # An eighth of the blocks, since each of the 384 runs in a row fills a drive of its own.
-    empty = ["geometry.blocks_per_plane=512"]
-    steady = [*empty, "initial.state=steady", "initial.fill=0.7"]
-    steady += ["collection.victim=random", "collection.sample=9"]
-    mqsim = [*steady, "collection.start_free_blocks=25"]
-    cached = [*mqsim, *MQSIM_CACHE, "write_cache.backlog_kib=512"]
+    cached = [*MQSIM_DRIVE, *MQSIM_CACHE, "write_cache.backlog_kib=512"]
+    nearly_out = [*STEADY_DRIVE, "collection.start_free_blocks=5"]
     for name, changes, load, seconds in [
-        ("empty", empty, 0.2, 3),
-        ("70% full", mqsim, 0.2, 3),
-        ("70% full", mqsim, 0.1, 3),
-        ("70% full", mqsim, 0.4, 3),
+        ("empty", EMPTY_DRIVE, 0.2, 3),
+        ("70% full", MQSIM_DRIVE, 0.2, 3),
+        ("70% full", MQSIM_DRIVE, 0.1, 3),
+        ("70% full", MQSIM_DRIVE, 0.4, 3),
         ("70% full, with MQSim's write cache", cached, 0.2, 3),
-        ("70% full, one block above GC_FLIN", [*steady, "collection.start_free_blocks=5"], 0.2, 6),
+        ("70% full, one block above GC_FLIN", nearly_out, 0.2, 6),
     ]:
-        report = on_text(
-            "mixes",
-            mixes.replace("load = 0.2 ", f"load = {load} "),
-            *["--traces", str(traces), f"--duration={seconds}", *settings(changes)],
-            "--scheduler=sprinkler,sprinkler-fair,flin,flin:stages=12",
-            # `ooo` collects before all else, so on a full drive a flow is slower alone than shared.
-            "--baseline=sprinkler",
-        )
-        runs = [run for mix in report["mixes"] for run in mix["runs"]]
+        runs = run_mixes(traces, changes, load, 0.02, seconds)
         yield [
             *[name, f"{load:.0%}", str(seconds)],
             with_range(by_excerpt(runs, "sprinkler", "max_slowdown"), ".0f"),
@@ -70,6 +77,35 @@ def flin(traces: Path) -> Rows:
             gain(runs, "flin:stages=12", "sprinkler-fair", "fairness"),
             gain(runs, "flin", "sprinkler-fair", "weighted_speedup"),
         ]
+
+
+def by_transactions(run: Any) -> Any:
+    """The run, with its figures taken over transactions."""
+    slowdowns = [slowdown for it in run["flows"] if (slowdown := it.get("transaction_slowdown"))]
+    return run | {
+        "fairness": min(slowdowns) / max(slowdowns),
+        "weighted_speedup": sum(1 / it for it in slowdowns),
+    }
+
+
+def flin_loads(traces: Path) -> Rows:
+    yield [
+        *["heavy, light load", "slowdowns of", "fairness ÷ `sprinkler-fair`'s"],
+        *["without stage 3", "weighted speedup ÷ `sprinkler-fair`'s", "without stage 3"],
+    ]
+    # In the paper's Table 2, tpcc and tpce ask for 85% of the dies, and the median light flow 0.4%.
+    for heavy, light in (0.2, 0.02), (0.85, 0.004):
+        requests = run_mixes(traces, MQSIM_DRIVE, heavy, light, 3)
+        transactions = list(map(by_transactions, requests))
+        for name, runs in ("requests", requests), ("transactions", transactions):
+            yield [
+                *[f"{heavy:.0%}, {light:.1%}", name],
+                *(
+                    gain(runs, scheduler, "sprinkler-fair", key)
+                    for key in ("fairness", "weighted_speedup")
+                    for scheduler in ("flin", "flin:stages=12")
+                ),
+            ]
 
 
 def by_excerpt(runs: list[Any], scheduler: str, key: str) -> list[float]:
