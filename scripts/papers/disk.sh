@@ -90,6 +90,6 @@ bench() {
 built_in() {
     local name
     for name; do
-        printf '[global]\nsize=%sm\n%s\n' "$(span_mib)" "$(fairio scenarios "$name")" >"$name.fio"
+        printf '%s\n' '[global]' "size=$(span_mib)m" ${SEED:+"randseed=$SEED"} "$(fairio scenarios "$name")" >"$name.fio"
     done
 }

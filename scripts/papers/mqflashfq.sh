@@ -31,7 +31,7 @@ job_file() {
     local flows weights flow order direction job=0 region=$(($(span_mib) / 12))
     read -ra flows <<<"$1"
     read -ra weights <<<"$2"
-    printf '%s\n' '[global]' ioengine=libaio direct=1 norandommap iodepth=64 "size=${region}m"
+    printf '%s\n' '[global]' ioengine=libaio direct=1 norandommap iodepth=64 "size=${region}m" ${SEED:+"randseed=$SEED"}
     for flow in "${!flows[@]}"; do
         order=${flows[flow]:0:1}
         for direction in read write; do

@@ -4,6 +4,7 @@
 
 mod databases;
 mod results;
+mod spread;
 mod tables;
 
 use std::path::{Path, PathBuf};
@@ -29,6 +30,11 @@ enum Task {
         /// Change nothing, and fail if a page is out of date
         #[arg(long)]
         check: bool,
+    },
+    /// Join tables that scripts/reproduce printed, and print each figure's range as CSV
+    Spread {
+        #[arg(required = true)]
+        tables: Vec<PathBuf>,
     },
     /// Hold the runs of mqflashfq in the last file to their bars, for scripts/databases
     #[command(hide = true)]
@@ -74,6 +80,7 @@ fn main() -> Result<()> {
             values,
         } => measure(&table, &values),
         Task::Tables { check } => tables::draw_all(check),
+        Task::Spread { tables } => spread::print(&tables),
         Task::Databases { stored, new } => databases::judge(&stored, &new),
     }
 }
