@@ -196,10 +196,12 @@ def stored(table: str, *labels: str) -> list[str]:
 
 
 def beside_the_papers() -> Rows:
-    yield ["scheduler", "figure", "the paper", "MQSim's settings", "no cache, room for 32 commands"]
+    yield ["scheduler", "figure", "the paper", "MQSim's settings", "changed", "the change"]
     *_, fairness, _, speedup = stored("flin-conditions", "70% full", "20%")
-    yield ["FLIN", "fairness ÷ the better baseline's", "1.70", fairness, ""]
-    yield ["FLIN", "weighted speedup ÷ the same", "1.47", speedup, ""]
+    *_, best_fairness, _, best_speedup = stored("flin-loads", "85%, 0.4%", "requests")
+    under = "the paper's loads, without stage 3"
+    yield ["FLIN", "fairness ÷ `sprinkler-fair`'s", "1.70", fairness, best_fairness, under]
+    yield ["FLIN", "weighted speedup ÷ the same", "1.47", speedup, best_speedup, under]
     for row in zip(
         ["throughput", "slowdown", "weighted fairness"],
         ["up to +23%", "up to -46%", "+67.5%"],
@@ -207,4 +209,4 @@ def beside_the_papers() -> Rows:
         stored("cars-conditions", "without its cache", "64", "32")[3:],
         strict=True,
     ):
-        yield ["CARS", *row]
+        yield ["CARS", *row, "no cache, room for 32 commands"]
