@@ -3,8 +3,8 @@
 # The guest's initramfs: cached archives of programs and stock modules, then one of the checkout.
 
 GUEST_PROGRAMS=(
-    bash blkid blkparse blktrace busybox chattr depmod dmsetup e2fsck fallocate fio insmod jq mkfs.ext4
-    mkfs.xfs modinfo modprobe rmmod xfs_repair
+    bash blkid blkparse blktrace busybox chattr chrt depmod dmsetup e2fsck fallocate fio insmod jq
+    mkfs.ext4 mkfs.xfs modinfo modprobe rmmod xfs_repair
 )
 FOREIGN_PACKAGES=(bash blktrace busybox-static e2fsprogs fio jq kmod util-linux xfsprogs)
 GUEST_MODULES=(

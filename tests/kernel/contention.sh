@@ -147,20 +147,27 @@ test_a_zone_is_written_in_order_through_a_full_flow() {
     fares '.jobs[1].write.total_ios > 10'
 }
 
+# take_cpu_1 REQUESTS: a real-time task spins there, once the disk has completed so many.
+take_cpu_1() {
+    eventually has_advanced test_slow "$1"
+    taskset -c 1 chrt -f 1 bash -c 'while ((SECONDS < 2)); do :; done'
+}
+
+# The planner's timer stays where the first two jobs start it. Once the heavy tenant has ended, only
+# that timer sends the light one's held request.
 test_a_real_time_task_on_the_planners_cpu_stalls_no_one_else() {
-    local cpu
+    local hog first=(--cpus_allowed=1 --runtime=300ms) later=(--cpus_allowed=0 --startdelay=100ms)
     make_queueing_disk shared_tag_bitmap=0 submit_queues=2 hw_queue_depth=2
-    make_cgroup light
+    make_cgroup light 10
     make_cgroup heavy 1000
-    for cpu in 0 1; do
-        use test_slow none
-        use test_slow mqflashfq
-        # The planner stays where it first ran.
-        (sleep 1 && exec taskset -c $cpu chrt -f 1 bash -c 'while ((SECONDS < 2)); do :; done') &
-        taskset -cp $((1 - cpu)) $BASHPID >/dev/null
-        contend --cpus_allowed=$((1 - cpu)) --name=heavy --cgroup=heavy --iodepth=4 --name=light --cgroup=light \
-            --name=first --cgroup=light --cpus_allowed=$cpu --runtime=200ms
-        wait
-        fares '.jobs[1].read.clat_ns.max < 8e8'
-    done
+    use test_slow mqflashfq
+    taskset -cp 0 $BASHPID >/dev/null
+    take_cpu_1 $(($(completed_on test_slow) + 60)) &
+    hog=$!
+    contend --name=light --cgroup=light "${later[@]}" --runtime=2 \
+        --name=heavy --cgroup=heavy "${later[@]}" --runtime=800ms --iodepth=4 \
+        --name=first --cgroup=heavy "${first[@]}" --name=second --cgroup=light "${first[@]}"
+    wait $hog
+    note "the light tenant's longest wait: $(jq '.jobs[0].read.clat_ns.max / 1e6 | round' report) ms"
+    fares '.jobs[0].read.clat_ns.max < 3e8'
 }
