@@ -11,7 +11,7 @@ use kernel::prelude::*;
 use kernel::sync::rcu;
 use sched_core::{Description, Events, Nanos, Policy};
 
-use crate::admission;
+use crate::admission::{self, current_work};
 use crate::bindings::{self, blk_mq_hw_ctx};
 use crate::cgroup::Group;
 use crate::compat::{self, private_words};
@@ -83,7 +83,7 @@ unsafe extern "C" fn prepare_request<P: Policy>(request: *mut bindings::request)
 }
 
 /// A flush is never inserted, so this is where the policy hears of it. The request has no bio yet:
-/// it is the task's, unless it is a journal's commit.
+/// it is the task's, unless it commits a journal or a thin pool.
 ///
 /// # Safety
 ///
@@ -94,16 +94,19 @@ unsafe fn prepare_flush<P: Policy>(request: *mut bindings::request) {
     let (flags, queue) = unsafe { ((*request).cmd_flags, (*request).q) };
     // SAFETY: The request holds a usage reference.
     let elevator = unsafe { Elevator::<P>::of_queue(queue) };
+    let mut kind = kind_of(flags);
+    // All whom a worker serves wait for its flush, as they do for a journal's.
+    kind.shared |= current_work().is_some_and(|work| elevator.workers.serves_many(work));
     let origin = {
         let _rcu = rcu::read_lock();
         // SAFETY: The RCU read lock is held, and keeps the `blkg` live. The queue is in use.
         let own = || unsafe { Group::of_blkg(bindings::fairio_helper_current_blkg(queue)) };
-        let group = (!kind_of(flags).shared).then(own).flatten();
+        let group = (!kind.shared).then(own).flatten();
         // SAFETY: It can be called in any context.
         elevator.origin(group, unsafe { bindings::fairio_helper_cpu() })
     };
     let flush = Description {
-        kind: kind_of(flags),
+        kind,
         bytes: 0,
         arrived: timer::now(),
     };
