@@ -67,5 +67,5 @@ leak() {
 }
 
 test_a_leak_past_its_cgroups_limit() { leak 128M; }
-# Under `none` kswapd queues so much that this disk times out.
-test_a_leak_past_the_machines_memory() { CONTROLS=${CONTROLS-io.cost} leak max; }
+# Under `none` and io.cost, kswapd can queue so much that this disk times out.
+test_a_leak_past_the_machines_memory() { CONTROLS=${CONTROLS-} leak max; }
