@@ -37,7 +37,13 @@ pub(crate) struct Applicant {
 pub(crate) fn submitter_is_awaited<P: Policy>(elevator: &Elevator<P>) -> bool {
     // SAFETY: It can be called in any context.
     let is_awaited = unsafe { bindings::fairio_helper_is_awaited() };
-    is_awaited || current_work().is_some_and(|work| elevator.workers.serves_many(work))
+    is_awaited || worker_serves_many(elevator)
+}
+
+/// Whether this is a work item that has been seen to submit for several tenants.
+#[inline]
+pub(crate) fn worker_serves_many<P: Policy>(elevator: &Elevator<P>) -> bool {
+    current_work().is_some_and(|work| elevator.workers.serves_many(work))
 }
 
 #[inline]

@@ -11,7 +11,7 @@ use kernel::prelude::*;
 use kernel::sync::rcu;
 use sched_core::{Description, Events, Nanos, Policy};
 
-use crate::admission::{self, current_work};
+use crate::admission;
 use crate::bindings::{self, blk_mq_hw_ctx};
 use crate::cgroup::Group;
 use crate::compat::{self, private_words};
@@ -96,7 +96,7 @@ unsafe fn prepare_flush<P: Policy>(request: *mut bindings::request) {
     let elevator = unsafe { Elevator::<P>::of_queue(queue) };
     let mut kind = kind_of(flags);
     // All whom a worker serves wait for its flush, as they do for a journal's.
-    kind.shared |= current_work().is_some_and(|work| elevator.workers.serves_many(work));
+    kind.shared |= admission::worker_serves_many(elevator);
     let origin = {
         let _rcu = rcu::read_lock();
         // SAFETY: The RCU read lock is held, and keeps the `blkg` live. The queue is in use.

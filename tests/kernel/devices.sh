@@ -2,10 +2,19 @@
 # shellcheck shell=bash
 # Disks of every shape, and disks that go wrong.
 
-# survives SETTING=VALUE...: verifies on such a null_blk. One that keeps data blocks.
-survives() {
+# make_shape SETTING=VALUE...: such a null_blk. One that keeps data blocks.
+make_shape() {
     load_modules
     make_disk shape memory_backed=1 "$@"
+}
+
+# survives SETTING=VALUE...: verifies on such a disk.
+survives() {
+    make_shape "$@"
+    load_under_each
+}
+
+load_under_each() {
     start_load test_shape
     under_each test_shape true
     stop_load
@@ -38,13 +47,10 @@ test_tags_shared_between_queues_and_disks() {
 test_a_driver_that_refuses_requests() {
     trap 'echo 1 >/sys/devices/system/cpu/cpu1/online' EXIT
     echo 0 >/sys/devices/system/cpu/cpu1/online
-    load_modules
-    make_disk shape memory_backed=1 mbps=2 max_sectors=32 irqmode=2
+    make_shape mbps=2 max_sectors=32 irqmode=2
     # Under Linux's default scheduler it can stall even on one CPU, if that is slow.
     use test_shape mqflashfq
-    start_load test_shape
-    under_each test_shape true
-    stop_load
+    load_under_each
 }
 
 change_queues() {

@@ -3,7 +3,7 @@
 //! The simulated SSD, driven one event at a time.
 //!
 //! A plain read's way is inlined into [`Ssd::run`] and [`Ssd::submit`], and the rest is kept out of them.
-//! That spares the copies of a transaction, which cost more than its simulation.
+//! That spares copying a transaction from call to call.
 
 use std::collections::VecDeque;
 

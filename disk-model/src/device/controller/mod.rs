@@ -297,10 +297,7 @@ impl Controller {
     #[inline(never)]
     fn finish(&mut self, transaction: Transaction) {
         match (transaction.purpose, transaction.op) {
-            (Purpose::HostRead { command }, _)
-            | (Purpose::HostWrite { command }, FlashOp::Program) => {
-                self.part_done(command);
-            }
+            (Purpose::HostWrite { command }, FlashOp::Program) => self.part_done(command),
             (Purpose::MapRead, _) => {
                 for waiting in self.loading.remove(&transaction.page).unwrap_or_default() {
                     self.issue(waiting);
